@@ -1,0 +1,85 @@
+// What a thrown value means: a failure, one that follows another, or an echo of cancellation.
+
+/** Stands for "no value" and "no failure", since `undefined` can be returned and thrown. */
+export const NOTHING: unique symbol = Symbol("nothing");
+
+const MAX_FOLLOWERS = 100;
+const MAX_CAUSES = 64;
+
+// Kept beside the errors, which may be frozen and are never modified.
+const followers = new WeakMap<object, unknown[]>();
+
+export function isObject(value: unknown): value is object {
+  return typeof value === "object" ? value !== null : typeof value === "function";
+}
+
+export function ignore(): void {}
+
+/** Keeps `later` reachable from `first`, or reports it if `first` cannot carry it. */
+export function suppress(first: unknown, later: unknown): void {
+  if (Object.is(first, later)) return;
+  if (!isObject(first)) {
+    return console.error("Corral: a failure followed", first, "and was:", later);
+  }
+  const list = followers.get(first);
+  if (list === undefined) followers.set(first, [later]);
+  else if (list.length < MAX_FOLLOWERS && !list.includes(later)) list.push(later);
+}
+
+export function followersOf(error: unknown): readonly unknown[] {
+  return isObject(error) && followers.get(error) || [];
+}
+
+/** Anything can be thrown, including an object whose getters throw in turn. */
+function read(error: unknown, key: string): unknown {
+  try {
+    return isObject(error) && key in error ? Reflect.get(error, key) : NOTHING;
+  } catch {
+    return NOTHING;
+  }
+}
+
+export function isAbort(error: unknown): boolean {
+  return read(error, "name") === "AbortError";
+}
+
+/** `error`, its cause, the cause of that, and so on. Bounded, because causes can form a cycle. */
+export function causeChain(error: unknown): unknown[] {
+  const chain = [];
+  for (; error !== NOTHING && chain.length < MAX_CAUSES; error = read(error, "cause")) {
+    chain.push(error);
+  }
+  return chain;
+}
+
+/**
+ * The real failure in a rejection, or `NOTHING` if it only echoes a cancellation.
+ * `reason` is why the work was cancelled, or `NOTHING` if it was not.
+ */
+export function failureIn(error: unknown, reason: unknown): unknown {
+  if (reason !== NOTHING && (error === reason || isAbort(error))) return NOTHING;
+  if (read(error, "name") === "SuppressedError") return failureInPair(error, reason);
+  return reason !== NOTHING && causeChain(error).includes(reason) ? NOTHING : error;
+}
+
+/** `await using` pairs what a block threw with what its disposal threw. */
+function failureInPair(pair: unknown, reason: unknown): unknown {
+  const [thrownFirst, thrownLater] = [read(pair, "suppressed"), read(pair, "error")];
+  if (thrownFirst === NOTHING || thrownLater === NOTHING) return pair;
+  const earlier = failureIn(thrownFirst, reason);
+  const later = failureIn(thrownLater, reason);
+  if (earlier === NOTHING || earlier === later || isAbortedBy(earlier, later)) return later;
+  return later === NOTHING || isAbortedBy(later, earlier) ? earlier : pair;
+}
+
+function isAbortedBy(error: unknown, failure: unknown): boolean {
+  return failure !== NOTHING &&
+    causeChain(error).some((link) => isAbort(link) && read(link, "cause") === failure);
+}
+
+/** A promise rejected by cancellation. Nobody has to handle it: an echo is no news. */
+export function echo(reason: unknown): Promise<never> {
+  const promise = Promise.reject(reason);
+  promise.catch(ignore);
+  return promise;
+}
