@@ -1,0 +1,26 @@
+import type { Work } from "../core/types.ts";
+import { Contest } from "./_contest.ts";
+import type { RaceOptions, ValueOf } from "./types.ts";
+
+/**
+ * Settles as the first work to settle does, after the losers have been cancelled and have ended.
+ * With no works it rejects with a `RangeError`.
+ *
+ * @example
+ * ```ts
+ * import { race } from "@corral/corral";
+ * import { assertEquals } from "@std/assert";
+ *
+ * const first = await race([
+ *   (s) => s.sleep(60_000).then(() => "slow"),
+ *   (s) => s.sleep(1).then(() => "quick"),
+ * ]);
+ * assertEquals(first, "quick");
+ * ```
+ */
+export function race<W extends Work<unknown>>(
+  works: Iterable<W>,
+  options: RaceOptions<ValueOf<W>> = {},
+): Promise<ValueOf<W>> {
+  return new Contest(works, options, true).start();
+}
