@@ -4,7 +4,7 @@ const encoder = new TextEncoder();
 
 /** Resolves once `condition` holds. The deadline only turns a hang into a message. */
 export async function until(condition, what = `${condition}`) {
-  const deadline = Date.now() + 20_000;
+  const deadline = Date.now() + 10_000;
   while (!await condition()) {
     if (Date.now() > deadline) throw new Error(`Gave up waiting for: ${what}`);
     await new Promise((resolve) => setTimeout(resolve, 2));

@@ -1,0 +1,82 @@
+import type { Node } from "../core/_node.ts";
+import { isBuffered } from "./_deno_response.ts";
+import { type Client, VISIT, type Visit, type Visited } from "./_visit.ts";
+import type { App } from "./types.ts";
+
+type Info = Deno.ServeHandlerInfo<Deno.NetAddr>;
+
+/** The app's `c.env`: what `Deno.serve` would give it, with the client's real address. */
+class Env implements Info {
+  readonly remoteAddr: Deno.NetAddr;
+  readonly [VISIT]: Visit;
+
+  constructor(visit: Visit, remoteAddr: Deno.NetAddr) {
+    this.remoteAddr = remoteAddr;
+    this[VISIT] = visit;
+  }
+
+  get completed(): Promise<void> {
+    return this[VISIT].info.completed;
+  }
+}
+
+/** Lets requests through to the app, or sheds them, and counts those in progress. */
+export class Admission {
+  readonly #app: App;
+  readonly #owner: Node;
+  readonly #maxRequests: number;
+  #requests = 0;
+  #uploads = 0;
+  #isOpen = true;
+  #uploadsEnded: (() => void) | undefined;
+
+  constructor(app: App, owner: Node, maxRequests: number) {
+    this.#app = app;
+    this.#owner = owner;
+    this.#maxRequests = maxRequests;
+  }
+
+  async admit(request: Request, info: Info, client: Client | undefined): Promise<Response> {
+    if (!this.#isOpen) return unavailable("The server is shutting down", { connection: "close" });
+    // A scope that outlasts its response is still load.
+    if (Math.max(this.#requests, this.#owner.extend().children.size) >= this.#maxRequests) {
+      return unavailable("The server has too many requests in progress");
+    }
+    const visit = (request as Visited)[VISIT] = { owner: this.#owner, info, client };
+    const isUpload = request.method !== "GET" && request.method !== "HEAD";
+    this.#count(1, isUpload, client);
+    let isSending = false;
+    try {
+      const env = new Env(visit, client?.remoteAddr ?? info.remoteAddr);
+      const response = await this.#app.fetch(request, env);
+      if (!(response instanceof Response)) return response;
+      if (response.status === 101 && client !== undefined) client.uses++;
+      if (isBuffered(response) || response.bodyUsed) return response;
+      const sent = () => this.#count(-1, isUpload, client);
+      info.completed.then(sent, sent);
+      isSending = true;
+      return response;
+    } finally {
+      if (!isSending) this.#count(-1, isUpload, client);
+    }
+  }
+
+  #count(change: 1 | -1, isUpload: boolean, client: Client | undefined): void {
+    this.#requests += change;
+    if (client !== undefined) client.uses += change;
+    if (isUpload && (this.#uploads += change) === 0) this.#uploadsEnded?.();
+  }
+
+  /** Refuses requests from now on. Resolves once none is left that may still be uploading. */
+  close(): Promise<void> {
+    this.#isOpen = false;
+    return new Promise((resolve) => this.#uploads === 0 ? resolve() : this.#uploadsEnded = resolve);
+  }
+}
+
+function unavailable(detail: string, headers: Record<string, string> = {}): Response {
+  return Response.json({ title: "Service Unavailable", status: 503, detail }, {
+    status: 503,
+    headers: { "content-type": "application/problem+json", "retry-after": "1", ...headers },
+  });
+}

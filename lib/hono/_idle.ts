@@ -1,0 +1,18 @@
+import type { Node } from "../core/_node.ts";
+import { Exchange } from "./_exchange.ts";
+import type { Relay } from "./_relay.ts";
+
+/** One timer looks at all clients this many times per timeout, so that requests need none. */
+const CHECKS = 4;
+
+/** Cuts off clients that send no request, or take none of their response. Returns its stop. */
+export function cutOffIdleClients(root: Node, relay: Relay | undefined, ms: number): () => void {
+  const timer = setInterval(() => {
+    relay?.closeIdle(CHECKS);
+    const cutoff = performance.now() - ms;
+    for (const { observer } of root.extend().children.toArray()) {
+      if (observer instanceof Exchange) observer.delivery?.dropIfStalledSince(cutoff);
+    }
+  }, Math.min(ms / CHECKS, 2 ** 31 - 1));
+  return () => clearInterval(timer);
+}

@@ -1,0 +1,31 @@
+import type { Context } from "hono";
+import type { Node } from "../core/_node.ts";
+import type { Watchers } from "../core/_watchers.ts";
+
+/** A client's connection, as far as something other than `Deno.serve` can see it. */
+export interface Client {
+  readonly remoteAddr: Deno.NetAddr;
+  readonly hasLeft: boolean;
+  /** Fired when the client leaves. */
+  readonly watchers: Watchers;
+  /** Whether a request can be dropped while the connection stays, as in HTTP/2. */
+  readonly mayMultiplex: boolean;
+  /** Requests in progress, and WebSockets. A connection with none is idle. */
+  uses: number;
+}
+
+/** What `serve` tells `scoped()` about one request. */
+export interface Visit {
+  readonly owner: Node;
+  readonly info: Deno.ServeHandlerInfo;
+  readonly client: Client | undefined;
+}
+
+export const VISIT: unique symbol = Symbol("Corral visit");
+
+export type Visited = { [VISIT]?: Visit };
+
+/** It rides on both, since an app may be given another `env`, and middleware another request. */
+export function visitOf(c: Context): Visit | undefined {
+  return (c.env as Visited | undefined)?.[VISIT] ?? (c.req.raw as Visited)[VISIT];
+}

@@ -1,0 +1,25 @@
+/**
+ * A scope for every Hono request: when the client leaves, everything started for it stops.
+ *
+ * ```ts
+ * import { tryJoinAll } from "@corral/corral";
+ * import { scoped, type ScopeEnv } from "@corral/corral/hono";
+ * import { assertEquals } from "@std/assert";
+ * import { Hono } from "hono";
+ *
+ * const app = new Hono<ScopeEnv>();
+ * app.use(scoped({ timeout: 5_000 }));
+ * app.get("/", async (c) => {
+ *   const { signal } = c.var.scope;
+ *   return c.json(await tryJoinAll({ user: () => "Ada", orders: () => 2 }, { signal }));
+ * });
+ *
+ * assertEquals(await (await app.request("/")).json(), { user: "Ada", orders: 2 });
+ * ```
+ *
+ * @module
+ */
+
+export { scoped } from "./scoped.ts";
+export { serve } from "./serve.ts";
+export type { App, ScopedOptions, ScopeEnv, ServeOptions, Server } from "./types.ts";
