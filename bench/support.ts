@@ -1,0 +1,15 @@
+/** Every benchmark checks its result, so that none can win by skipping work. */
+export function expect(actual: unknown, expected: unknown): void {
+  if (actual !== expected) throw new Error(`Expected ${expected} but got ${actual}`);
+}
+
+export const range = (count: number): number[] => Array.from({ length: count }, (_, i) => i);
+export const sum = (values: readonly number[]): number => values.reduce((a, b) => a + b, 0);
+export const sumBelow = (count: number): number => count * (count - 1) / 2;
+export const commas = (count: number): string => count.toLocaleString("en-US");
+
+/** The unit of work: it suspends once, as the cheapest real I/O would. */
+export async function step(value: number): Promise<number> {
+  await undefined;
+  return value;
+}
