@@ -1,3 +1,7 @@
+// Deno loads its timers on first use, and runs pending microtasks while it does. That must not
+// happen in the middle of a change to the tree.
+void setTimeout;
+
 /** `setTimeout` fires at once when given more than this. */
 const LONGEST_DELAY = 2 ** 31 - 1;
 

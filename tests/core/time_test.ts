@@ -1,5 +1,6 @@
 import { scope } from "@corral/corral";
 import { assert, assertEquals } from "@std/assert";
+import { deno } from "../support/processes.ts";
 import { fakeClock, forever, isPending, rejection } from "../support/tasks.ts";
 
 Deno.test("catching an inner timeout leaves the outer scope running", async () => {
@@ -75,4 +76,16 @@ Deno.test("yieldNow lets two tasks take turns", async () => {
   };
   await scope((s) => void ["a", "b"].map((mark) => s.spawn(player(mark))));
   assertEquals(turns, "ababab");
+});
+
+Deno.test("the first timer of a process runs no microtask in the middle of a call", async () => {
+  const { stdout } = await deno([
+    "eval",
+    `import { scope } from "@corral/corral";
+    addEventListener("load", () => {
+      queueMicrotask(() => console.log("microtask"));
+      scope(() => console.log("body"), { timeout: 1_000 });
+    });`,
+  ]);
+  assertEquals(stdout, "body\nmicrotask\n");
 });
