@@ -5,6 +5,8 @@ import { deno, ROOT } from "./support/processes.ts";
 const MAY_IMPORT = {
   "lib/core/": [],
   "lib/join/": ["lib/core/"],
+  "lib/sync/": ["lib/core/", "lib/join/"],
+  "lib/stream/": ["lib/core/"],
   "lib/hono/": ["lib/core/"],
   "server/": ["@corral/corral", "@std/", "hono"],
 };

@@ -1,7 +1,7 @@
 // Checks of arguments. Each error names the option and shows the value.
 
 import { isObject } from "./_failures.ts";
-import type { JoinOptions, SpawnOptions } from "./types.ts";
+import type { JoinOptions, SpawnOptions, WaitOptions } from "./types.ts";
 
 export function show(value: unknown): string {
   if (typeof value === "string") return JSON.stringify(value);
@@ -49,6 +49,15 @@ export function checkOptions(options: unknown): void {
   if (typeof options !== "object" || options === null || options instanceof AbortSignal) {
     throw new TypeError(badValue("options", "an object, as in { signal }", options));
   }
+}
+
+/** The signal in the options of a wait. */
+export function signalIn(options: WaitOptions | undefined): AbortSignal | undefined {
+  if (options === undefined) return undefined;
+  checkOptions(options);
+  const { signal } = options;
+  checkSignal(signal);
+  return signal;
 }
 
 export function notWork(work: unknown): TypeError {

@@ -11,6 +11,7 @@ import type { Task } from "./types.ts";
 export class TaskHandle<T> implements Task<T>, Observer {
   readonly node: Node;
   ticket: Ticket | undefined = undefined;
+  isAwaited = false;
   #result: PromiseWithResolvers<T> | undefined = undefined;
 
   constructor(owner: Node, role: Role, name: string | undefined) {
@@ -38,11 +39,17 @@ export class TaskHandle<T> implements Task<T>, Observer {
     onFulfilled?: ((value: T) => A | PromiseLike<A>) | null,
     onRejected?: ((reason: unknown) => B | PromiseLike<B>) | null,
   ): Promise<A | B> {
+    this.isAwaited = true;
+    return this.promise.then(onFulfilled, onRejected);
+  }
+
+  /** Whoever reads it must handle its rejection. */
+  get promise(): Promise<T> {
     if (this.#result === undefined) {
       this.#result = Promise.withResolvers();
       if (this.node.phase === "ended") this.#settle(this.#result);
     }
-    return this.#result.promise.then(onFulfilled, onRejected);
+    return this.#result.promise;
   }
 
   catch<B = never>(onRejected?: ((reason: unknown) => B | PromiseLike<B>) | null): Promise<T | B> {

@@ -39,7 +39,7 @@ export function discard<T>(value: T, onDiscard: ((value: T) => unknown) | undefi
   try {
     const closing = onDiscard?.(value);
     // The callback is typed `void`, yet `(response) => response.body.cancel()` is natural.
-    if (closing instanceof Promise) closing.catch(reportDiscardFailure);
+    if (closing instanceof Promise) closing.catch((error) => reportStray("onDiscard", error));
   } finally {
     for (const part of partsOf(value)) {
       (part as { [RELEASE_WHEN_DROPPED]?: () => void } | undefined)?.[RELEASE_WHEN_DROPPED]?.();
@@ -47,7 +47,8 @@ export function discard<T>(value: T, onDiscard: ((value: T) => unknown) | undefi
   }
 }
 
-function reportDiscardFailure(error: unknown): void {
+/** Reports a failure that nobody is left to receive, unless it only tells of a cancellation. */
+export function reportStray(what: string, error: unknown): void {
   const aborted = isCancellation(error) || (error as Error | undefined)?.name === "TimeoutError";
-  if (!aborted) console.error("Corral: onDiscard failed:", error);
+  if (!aborted) console.error(`Corral: ${what} failed:`, error);
 }

@@ -2,11 +2,14 @@
 const SLICE_MS = 1;
 /** The same bound as a count, for a clock that is coarse or frozen. */
 const SLICE_YIELDS = 4096;
+/** How many operations that need not wait go by between two looks at the clock. */
+const OPERATIONS = 256;
 
 const RESOLVED = Promise.resolve();
 
 let sliceStart = -Infinity;
 let yields = 0;
+let operations = 0;
 let turn: Promise<void> | undefined;
 
 /** Waits for a microtask while the slice lasts, and then for a turn of the event loop. */
@@ -19,6 +22,23 @@ export function yieldToOthers(): Promise<void> {
     sliceStart = performance.now();
     yields = 0;
   });
+}
+
+/**
+ * Counts an operation that need not wait, and now and then gives a promise to wait for all the
+ * same. Otherwise a loop over a busy channel would keep its own timeout from ever firing.
+ */
+export function pauseIfGreedy(): Promise<void> | undefined {
+  if (turn === undefined && ++operations === OPERATIONS) {
+    operations = 0;
+    yieldToOthers();
+  }
+  return turn;
+}
+
+/** The promise of an operation that has already taken place. */
+export function completed<T>(value: T): Promise<T> {
+  return pauseIfGreedy()?.then(() => value) ?? Promise.resolve(value);
 }
 
 /** Whether some task has yielded and is about to go on. */

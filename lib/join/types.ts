@@ -14,6 +14,12 @@ export type WorkSet = readonly Work<unknown>[] | [] | { readonly [name: string]:
 /** Any of the values that the works in `W` produce. */
 export type AnyValueOf<W> = ValueOf<W extends readonly unknown[] ? W[number] : W[keyof W]>;
 
+/** Options of a `SpawnGroup`. */
+export interface GroupOptions<T = unknown> extends JoinOptions<T> {
+  /** Whether the first failure cancels the rest, the default, or is just an outcome. */
+  policy?: "failFast" | "settled";
+}
+
 /** Options of `race` and `any`. */
 export interface RaceOptions<T = unknown> extends JoinOptions<T> {
   /** Starts each work this many milliseconds after the one before, or at once when one fails. */

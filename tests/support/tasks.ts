@@ -64,3 +64,19 @@ export function countingController() {
   }
   return controller;
 }
+
+/** Runs `cancel` and `deliver` in both orders and at each distance in microtasks. */
+export async function atEveryOffset(makeCase) {
+  for (let offset = -12; offset <= 12; offset++) {
+    const { cancel, deliver, check } = await makeCase();
+    const [first, second] = offset < 0 ? [cancel, deliver] : [deliver, cancel];
+    first();
+    await microtasks(Math.max(0, Math.abs(offset) - 1));
+    second();
+    await settle();
+    await check();
+  }
+}
+
+/** The value of `promise`, or `undefined` if it rejects. */
+export const orNothing = (promise) => promise.catch(() => undefined);

@@ -1,0 +1,17 @@
+import type { NOTHING } from "./_failures.ts";
+import type { List } from "./_list.ts";
+import type { Waiter } from "./_wait.ts";
+
+/** What `select` and streams can take from without any risk of losing a value. */
+export interface Source<T> {
+  /** Whether `take` would now give a value, or throw an error. */
+  readonly isReady: boolean;
+  /** Whether there is nothing to wait for. A source that is ready has not ended. */
+  readonly hasEnded: boolean;
+  /** Each is resolved with a value, or with `NOTHING` when the source ends. */
+  readonly takers: List<Waiter<T | typeof NOTHING>>;
+  take(): T;
+}
+
+/** The source behind each channel and group, kept out of their public types. */
+export const sources: WeakMap<object, Source<unknown>> = new WeakMap();

@@ -1,0 +1,109 @@
+// The two ways to run a flow: to its end, or one item at a time.
+
+import { Cancellation } from "../core/_cancellation.ts";
+import { ignore, NOTHING } from "../core/_failures.ts";
+import { openNode, tether } from "../core/_link.ts";
+import { List } from "../core/_list.ts";
+import type { Node, Observer } from "../core/_node.ts";
+import { run, ScopeHandle } from "../core/_scope_handle.ts";
+import { resolveAll, Wait, type Waiter } from "../core/_wait.ts";
+import { scope } from "../core/scope.ts";
+import { type Flow, waitIn } from "./_flow.ts";
+import type { RunOptions } from "./types.ts";
+
+const DONE = Object.freeze({ done: true, value: undefined });
+
+/** By the root of each run, the node that answers for the items which it has passed on. */
+const keepers = new WeakMap<Node, Node | undefined>();
+
+/** Keeps a `Response` that `node` is about to pass on from being closed by an early exit. */
+export function keepOpen(node: Node): void {
+  if (node.extras?.tethers === undefined) return;
+  let root = node;
+  while (!keepers.has(root)) root = root.parent!;
+  tether(node, keepers.get(root));
+  node.extras.tethers = undefined;
+}
+
+export function runToEnd<R>(options: RunOptions, body: (node: Node) => Promise<R>): Promise<R> {
+  const { signal, timeout, name = "stream" } = options;
+  return scope((handle) => {
+    const node = ScopeHandle.nodeOf(handle);
+    keepers.set(node, node);
+    return body(node);
+  }, { signal, timeout, name });
+}
+
+/** Starts on the first `next`. It runs in the background, so an abandoned one holds up no scope. */
+export class Puller<T> implements AsyncIterableIterator<T>, Observer {
+  readonly #flow: Flow<T>;
+  readonly #options: RunOptions;
+  readonly #requests = new List<Waiter<IteratorResult<T>>>();
+  readonly #demand = new List<Waiter<void>>();
+  #node: Node | undefined = undefined;
+  #isDone = false;
+  #isReturning = false;
+  #isAbandoned = false;
+  /** What the next request is rejected with. */
+  #error: unknown = NOTHING;
+
+  constructor(flow: Flow<T>, { signal, timeout, name = "stream" }: RunOptions) {
+    this.#flow = flow;
+    this.#options = { signal, timeout, name };
+  }
+
+  next(): Promise<IteratorResult<T>> {
+    const { promise } = new Wait(undefined, this.#requests);
+    if (this.#isDone) this.#answerRest();
+    else if (this.#node === undefined) this.#start();
+    else resolveAll(this.#demand, undefined);
+    return promise;
+  }
+
+  /** Cancels what is in flight and waits for it. Rejects with a failure that nobody has seen. */
+  return(): Promise<IteratorResult<T>> {
+    this.#isReturning = true;
+    resolveAll(this.#requests, DONE);
+    if (this.#node === undefined) this.#isDone = true;
+    if (this.#node?.status === "cancelled") this.#error = NOTHING;
+    this.#node?.cancel(new Cancellation());
+    return this.next();
+  }
+
+  [Symbol.asyncIterator](): this {
+    return this;
+  }
+
+  #start(): void {
+    const node = this.#node = openNode(this, this.#options, "background");
+    keepers.set(node, node.parent);
+    node.extend().dismiss = () => {
+      this.#isAbandoned = true;
+      node.cancel(new Cancellation());
+    };
+    run(node, () =>
+      this.#flow((value, from) => {
+        if (from.cancellation === undefined) this.#requests.first?.resolve({ done: false, value });
+        if (from.cancellation !== undefined || this.#requests.size === 0) {
+          return waitIn(this.#demand, from);
+        }
+      }, node));
+  }
+
+  ended({ status, reason, parent }: Node): void {
+    this.#isDone = true;
+    if (status === "rejected" && this.#isAbandoned) parent?.fail(reason);
+    if (status === "rejected" || status === "cancelled" && !this.#isReturning) this.#error = reason;
+    this.#answerRest();
+  }
+
+  #answerRest(): void {
+    const request = this.#requests.first as Wait<IteratorResult<T>> | undefined;
+    if (request !== undefined && this.#error !== NOTHING) {
+      if (this.#node?.status === "cancelled") request.promise.catch(ignore);
+      request.reject(this.#error);
+      this.#error = NOTHING;
+    }
+    resolveAll(this.#requests, DONE);
+  }
+}

@@ -1,0 +1,38 @@
+import type { WaitOptions } from "../core/types.ts";
+import type { SpawnGroup } from "../join/spawn_group.ts";
+import type { Outcome } from "../join/types.ts";
+import type { Channel } from "./channel.ts";
+
+/** A branch made by `select.send` or `select.after`, or `select.idle` or `select.ended`. */
+export interface Clause {
+  /** Which of the four it is. */
+  readonly kind: "send" | "after" | "idle" | "ended";
+}
+
+/** A channel, a group, a task, a promise or a clause. `undefined` turns the branch off. */
+export type Branch = AsyncIterable<unknown> | PromiseLike<unknown> | Clause | undefined;
+
+/** The `key` of the branch that `select` committed to, with its `value`. */
+export type Selected<B> = {
+  [K in keyof B]-?: {
+    key: K;
+    value: NonNullable<B[K]> extends Channel<infer T> ? T
+      : NonNullable<B[K]> extends SpawnGroup<infer T> ? Outcome<T>
+      : NonNullable<B[K]> extends PromiseLike<infer T> ? T
+      : undefined;
+  };
+}[keyof B];
+
+/** The type of `select`. */
+export interface Select {
+  /** Waits until a branch is ready, and commits to that one alone. */
+  <B extends Record<string, Branch>>(branches: B, options?: WaitOptions): Promise<Selected<B>>;
+  /** Sends `value`, only if this branch is chosen. */
+  send<T>(channel: Channel<T>, value: T): Clause;
+  /** Is chosen once the call has waited `ms` milliseconds. */
+  after(ms: number): Clause;
+  /** Is chosen in place of waiting, if nothing is ready after other tasks have had a turn. */
+  readonly idle: Clause;
+  /** Is chosen once every channel is closed and drained, every group empty, and nothing else on. */
+  readonly ended: Clause;
+}
