@@ -13,3 +13,11 @@ export async function step(value: number): Promise<number> {
   await undefined;
   return value;
 }
+
+/** One group, whose first contender is its baseline. */
+export function compare(group: string, contenders: Record<string, () => Promise<void>>): void {
+  for (const [index, [name, run]] of Object.entries(contenders).entries()) {
+    // Deno.bench awaits only a function that is declared async.
+    Deno.bench(name, { group, baseline: index === 0 }, async () => await run());
+  }
+}

@@ -3,18 +3,19 @@
 
 import { echo } from "../core/_failures.ts";
 import { tether, watchersOfNode } from "../core/_link.ts";
-import { List } from "../core/_list.ts";
+import type { List } from "../core/_list.ts";
 import { Node, type Observer } from "../core/_node.ts";
 import { run } from "../core/_scope_handle.ts";
 import { Sleep } from "../core/_sleep.ts";
-import { resolveAll, Wait, type Waiter } from "../core/_wait.ts";
+import { Wait, type Waiter } from "../core/_wait.ts";
 import type { Scope } from "../core/types.ts";
+import { Gate, type Pending } from "./_gate.ts";
 
 /**
  * Takes one item, and is not called again before it has resolved. Whatever it waits for belongs to
  * `from`, so that a stage which fails is never held up by the stages after it.
  */
-export type Emit<T> = (item: T, from: Node) => Promise<unknown> | void;
+export type Emit<T> = (item: T, from: Node) => Pending | void;
 
 /** Emits every item, as part of the body of `node`. */
 export type Flow<T> = (emit: Emit<T>, node: Node) => Promise<void>;
@@ -41,11 +42,15 @@ export function inChild<T>(parent: Node, body: Body<T>): Promise<T> {
 /** Runs `body` in a child that `parent` cannot do without. */
 export function spawn(parent: Node, body: Body<unknown>, then?: () => void): void {
   const ended = (node: Node) => {
-    if (node.status === "rejected") parent.fail(node.failure);
-    else if (node.status === "cancelled") parent.failUnlessEcho(node.reason);
+    if (node.status !== "fulfilled") failWith(parent, node);
     then?.();
   };
   start(parent, { ended }, body);
+}
+
+/** A child that was cancelled on its own leaves a gap in the stream, and so fails it too. */
+export function failWith(parent: Node, child: Node): void {
+  if (child.status === "rejected" || parent.cancellation === undefined) parent.fail(child.reason);
 }
 
 export function throwIfCancelled({ cancellation }: Node): void {
@@ -72,16 +77,16 @@ export function each<T>(
   if (limit === 1) {
     return flow((item, from) => inChild(from, (node, scope) => body(item, node, scope)), parent);
   }
-  const room = new List<Waiter<void>>();
+  const room = new Gate();
   let running = 0;
   const ended = () => {
     running--;
-    resolveAll(room, undefined);
+    room.open();
   };
   return inChild(parent, (owner) =>
     flow((item, from) => {
       running++;
       spawn(owner, (node, scope) => body(item, node, scope), ended);
-      if (running >= limit) return waitIn(room, from);
+      if (running >= limit) return room.close(from);
     }, owner));
 }

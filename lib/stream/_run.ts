@@ -2,13 +2,14 @@
 
 import { Cancellation } from "../core/_cancellation.ts";
 import { ignore, NOTHING } from "../core/_failures.ts";
-import { openNode, tether } from "../core/_link.ts";
+import { hasSignals, openNode, tether } from "../core/_link.ts";
 import { List } from "../core/_list.ts";
 import type { Node, Observer } from "../core/_node.ts";
 import { run, ScopeHandle } from "../core/_scope_handle.ts";
 import { resolveAll, Wait, type Waiter } from "../core/_wait.ts";
 import { scope } from "../core/scope.ts";
-import { type Flow, waitIn } from "./_flow.ts";
+import type { Flow } from "./_flow.ts";
+import { Gate } from "./_gate.ts";
 import type { RunOptions } from "./types.ts";
 
 const DONE = Object.freeze({ done: true, value: undefined });
@@ -16,13 +17,12 @@ const DONE = Object.freeze({ done: true, value: undefined });
 /** By the root of each run, the node that answers for the items which it has passed on. */
 const keepers = new WeakMap<Node, Node | undefined>();
 
-/** Keeps a `Response` that `node` is about to pass on from being closed by an early exit. */
-export function keepOpen(node: Node): void {
-  if (node.extras?.tethers === undefined) return;
-  let root = node;
+/** Keeps a `Response` from `task`, which `stage` passes on, from being closed by an early exit. */
+export function keepOpen(task: Node, stage: Node): void {
+  if (!hasSignals(task)) return;
+  let root = stage;
   while (!keepers.has(root)) root = root.parent!;
-  tether(node, keepers.get(root));
-  node.extras.tethers = undefined;
+  tether(task, keepers.get(root));
 }
 
 export function runToEnd<R>(options: RunOptions, body: (node: Node) => Promise<R>): Promise<R> {
@@ -39,7 +39,10 @@ export class Puller<T> implements AsyncIterableIterator<T>, Observer {
   readonly #flow: Flow<T>;
   readonly #options: RunOptions;
   readonly #requests = new List<Waiter<IteratorResult<T>>>();
-  readonly #demand = new List<Waiter<void>>();
+  /** Holds the flow back until the next request. */
+  readonly #demand = new Gate();
+  /** An item that came while its request was still being made. */
+  #prompt: IteratorResult<T> | undefined = undefined;
   #node: Node | undefined = undefined;
   #isDone = false;
   #isReturning = false;
@@ -53,10 +56,13 @@ export class Puller<T> implements AsyncIterableIterator<T>, Observer {
   }
 
   next(): Promise<IteratorResult<T>> {
+    this.#demand.open();
+    const prompt = this.#prompt;
+    this.#prompt = undefined;
+    if (prompt !== undefined) return Promise.resolve(prompt);
     const { promise } = new Wait(undefined, this.#requests);
     if (this.#isDone) this.#answerRest();
     else if (this.#node === undefined) this.#start();
-    else resolveAll(this.#demand, undefined);
     return promise;
   }
 
@@ -81,13 +87,15 @@ export class Puller<T> implements AsyncIterableIterator<T>, Observer {
       this.#isAbandoned = true;
       node.cancel(new Cancellation());
     };
-    run(node, () =>
-      this.#flow((value, from) => {
-        if (from.cancellation === undefined) this.#requests.first?.resolve({ done: false, value });
-        if (from.cancellation !== undefined || this.#requests.size === 0) {
-          return waitIn(this.#demand, from);
-        }
-      }, node));
+    run(node, () => this.#flow((value, from) => this.#deliver(value, from), node));
+  }
+
+  #deliver(value: T, from: Node): Gate | undefined {
+    if (from.cancellation !== undefined) return this.#demand.close(from);
+    const request = this.#requests.first;
+    if (request === undefined) this.#prompt = { done: false, value };
+    else request.resolve({ done: false, value });
+    return this.#requests.size > 0 ? undefined : this.#demand.close(from);
   }
 
   ended({ status, reason, parent }: Node): void {

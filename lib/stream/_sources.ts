@@ -7,6 +7,7 @@ import { reportStray } from "../core/_values.ts";
 import { Wait } from "../core/_wait.ts";
 import { pauseIfGreedy } from "../core/_yield.ts";
 import { type Emit, type Flow, inChild, sleepUntil, throwIfCancelled, waitIn } from "./_flow.ts";
+import type { Pending } from "./_gate.ts";
 import type { StreamSource } from "./types.ts";
 
 /** The flow behind each `Stream`. */
@@ -40,14 +41,32 @@ export function drain<T>(source: StreamSource<T>, emit: Emit<T>, maker: Node): P
   return inChild(maker, (node) => flowOf(source, maker)(emit, node));
 }
 
-async function iterate<T>(items: Iterable<T>, emit: Emit<T>, node: Node): Promise<void> {
-  for (const item of items) {
-    const emitting = emit(item, node);
-    if (emitting !== undefined) await emitting;
-    const pause = pauseIfGreedy();
-    if (pause !== undefined) await pause;
-    throwIfCancelled(node);
-  }
+/** Driven by callbacks, so that a `Gate` which opens gets the next item in the same step. */
+function iterate<T>(items: Iterable<T>, emit: Emit<T>, node: Node): Promise<void> {
+  const { promise, resolve, reject } = Promise.withResolvers<void>();
+  const steps = (function* () {
+    for (const item of items) {
+      const pending = emit(item, node);
+      if (pending !== undefined) yield pending;
+      const pause = pauseIfGreedy();
+      if (pause !== undefined) yield pause;
+      throwIfCancelled(node);
+    }
+  })();
+  const advance = (step: () => IteratorResult<Pending>) => {
+    try {
+      const { done, value } = step();
+      if (done) resolve();
+      else value.then(resume, fail);
+    } catch (error) {
+      reject(error);
+    }
+  };
+  const next = () => steps.next();
+  const resume = () => advance(next);
+  const fail = (error: unknown) => advance(() => steps.throw(error));
+  resume();
+  return promise;
 }
 
 async function takeAll<T>(source: Source<T>, emit: Emit<T>, node: Node): Promise<void> {

@@ -8,8 +8,8 @@ import { Turns } from "./_turns.ts";
 export function chunks<T>(flow: Flow<T>, size: number, maxWait: number): Flow<T[]> {
   return (emit, parent) =>
     inChild(parent, async (node) => {
-      const turns = new Turns();
-      const pass = turns.share(emit);
+      const turns = new Turns(emit);
+      const { pass } = turns;
       let chunk: T[] = [];
       let timer: Timer | undefined;
       let isDownstreamOpen = true;

@@ -9,7 +9,8 @@ import {
 import { NOTHING } from "../core/_failures.ts";
 import type { Scope } from "../core/types.ts";
 import { each, type Flow, inChild } from "./_flow.ts";
-import { drop, flatMap, map, take } from "./_operators.ts";
+import { map, type Mapping } from "./_map.ts";
+import { drop, flatMap, take } from "./_operators.ts";
 import { Puller, runToEnd } from "./_run.ts";
 import { flowOf, flows, interval } from "./_sources.ts";
 import { chunks, throttle, timeout } from "./_timed_operators.ts";
@@ -64,8 +65,7 @@ export class Stream<T> implements AsyncIterable<T> {
 
   /** The results of `callback`, with up to `limit` items in progress. */
   map<U>(callback: Callback<T, U>, options: MapOptions<U> = {}): Stream<U> {
-    checkMap(callback, options);
-    return Stream.#of(map(this.#flow, callback, (result) => result, options));
+    return this.#map(callback, (result) => result, options);
   }
 
   /** The items of the type that `predicate` tests for. */
@@ -73,8 +73,7 @@ export class Stream<T> implements AsyncIterable<T> {
   /** The items for which `predicate`, which may be async, gives a truthy result. */
   filter(predicate: Callback<T, unknown>, options?: MapOptions<T>): Stream<T>;
   filter(predicate: Callback<T, unknown>, options: MapOptions<T> = {}): Stream<T> {
-    checkMap(predicate, options);
-    return Stream.#of(map(this.#flow, predicate, (keep, item) => keep ? item : NOTHING, options));
+    return this.#map(predicate, (keep, item) => keep ? item : NOTHING, options);
   }
 
   /** As `map`, without the results that are `undefined` or `null`. */
@@ -82,8 +81,17 @@ export class Stream<T> implements AsyncIterable<T> {
     callback: Callback<T, U | undefined | null>,
     options: MapOptions<U> = {},
   ): Stream<U> {
+    return this.#map(callback, (result) => result ?? NOTHING, options);
+  }
+
+  #map<R, U>(
+    callback: Callback<T, R>,
+    pick: Mapping<T, R, U>["pick"],
+    options: MapOptions<U>,
+  ): Stream<U> {
     checkMap(callback, options);
-    return Stream.#of(map(this.#flow, callback, (result) => result ?? NOTHING, options));
+    const { limit = 1, ordered = true, onDiscard } = options;
+    return Stream.#of(map(this.#flow, { callback, pick, limit, ordered, onDiscard }));
   }
 
   /** The items of each source that `callback` gives. With a `limit` above 1 they interleave. */

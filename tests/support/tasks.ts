@@ -33,7 +33,9 @@ export async function microtasks(count) {
 
 /** A fake clock for `using`. Tests move it with `tickAsync` or `runAllAsync`. */
 export function fakeClock() {
-  const clock = FakeTimers.install({ toFake: ["setTimeout", "clearTimeout", "performance"] });
+  const clock = FakeTimers.install({
+    toFake: ["setTimeout", "clearTimeout", "performance", "Date"],
+  });
   return Object.assign(clock, { [Symbol.dispose]: () => clock.uninstall() });
 }
 
