@@ -7,7 +7,7 @@ const MAY_IMPORT = {
   "lib/join/": ["lib/core/"],
   "lib/sync/": ["lib/core/", "lib/join/"],
   "lib/stream/": ["lib/core/"],
-  "lib/hono/": ["lib/core/"],
+  "lib/hono/": ["lib/core/", "lib/sync/"],
   "server/": ["@corral/corral", "@std/", "hono"],
 };
 

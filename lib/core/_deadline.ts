@@ -19,7 +19,7 @@ export function timeLeft(start: Node): number {
   for (let node: Node | undefined = start; node !== undefined; node = node.parent) {
     if (node.extras?.timedOut) return 0;
     dueAt = Math.min(dueAt, node.extras?.timer?.dueAt ?? Infinity);
-    if (node.role === "shielded") break;
+    if (node.role === "shielded" || node.extras?.ignoresOuterDeadlines) break;
   }
   return dueAt === Infinity ? dueAt : Math.max(0, dueAt - performance.now());
 }

@@ -21,6 +21,7 @@ export class Extras {
   tethers: Tethers | undefined = undefined;
   timer: Timer | undefined = undefined;
   timedOut = false;
+  ignoresOuterDeadlines = false;
   /** The node's entry on a signal from outside the tree. */
   outerWatch: Watch | undefined = undefined;
 

@@ -1,7 +1,7 @@
 import type { Node } from "../core/_node.ts";
 import { isBuffered } from "./_deno_response.ts";
 import { type Client, VISIT, type Visit, type Visited } from "./_visit.ts";
-import type { App } from "./types.ts";
+import type { App, ServeOptions } from "./types.ts";
 
 type Info = Deno.ServeHandlerInfo<Deno.NetAddr>;
 
@@ -25,22 +25,24 @@ export class Admission {
   readonly #app: App;
   readonly #owner: Node;
   readonly #maxRequests: number;
+  readonly #onShed: ServeOptions["onShed"];
   #requests = 0;
   #uploads = 0;
   #isOpen = true;
   #uploadsEnded: (() => void) | undefined;
 
-  constructor(app: App, owner: Node, maxRequests: number) {
+  constructor(app: App, owner: Node, { maxRequests = Infinity, onShed }: ServeOptions) {
+    this.#onShed = onShed;
     this.#app = app;
     this.#owner = owner;
     this.#maxRequests = maxRequests;
   }
 
   async admit(request: Request, info: Info, client: Client | undefined): Promise<Response> {
-    if (!this.#isOpen) return unavailable("The server is shutting down", { connection: "close" });
+    if (!this.#isOpen) return this.#shed(request, "The server is shutting down");
     // A scope that outlasts its response is still load.
     if (Math.max(this.#requests, this.#owner.extend().children.size) >= this.#maxRequests) {
-      return unavailable("The server has too many requests in progress");
+      return this.#shed(request, "The server has too many requests in progress");
     }
     const visit = (request as Visited)[VISIT] = { owner: this.#owner, info, client };
     const isUpload = request.method !== "GET" && request.method !== "HEAD";
@@ -61,6 +63,14 @@ export class Admission {
     }
   }
 
+  #shed(request: Request, detail: string): Response {
+    this.#onShed?.(request);
+    const headers = new Headers({ "content-type": "application/problem+json", "retry-after": "1" });
+    if (!this.#isOpen) headers.set("connection", "close");
+    const status = 503;
+    return Response.json({ title: "Service Unavailable", status, detail }, { status, headers });
+  }
+
   #count(change: 1 | -1, isUpload: boolean, client: Client | undefined): void {
     this.#requests += change;
     if (client !== undefined) client.uses += change;
@@ -72,11 +82,4 @@ export class Admission {
     this.#isOpen = false;
     return new Promise((resolve) => this.#uploads === 0 ? resolve() : this.#uploadsEnded = resolve);
   }
-}
-
-function unavailable(detail: string, headers: Record<string, string> = {}): Response {
-  return Response.json({ title: "Service Unavailable", status: 503, detail }, {
-    status: 503,
-    headers: { "content-type": "application/problem+json", "retry-after": "1", ...headers },
-  });
 }

@@ -1,5 +1,5 @@
 import { NOTHING } from "../core/_failures.ts";
-import { cancelBody, setResponse } from "./_context.ts";
+import { cancelBody, replaceResponse, setResponse } from "./_context.ts";
 import { isBuffered } from "./_deno_response.ts";
 import type { Exchange } from "./_exchange.ts";
 import { completionOf, whenTaken } from "./_hand_over.ts";
@@ -11,7 +11,8 @@ export class Delivery implements TransferListener {
   #transfer: Transfer | undefined = undefined;
   /** Stops the producers that helpers started, in case their response was replaced. */
   readonly #producers: (() => void)[] = [];
-  #hasBegun = false;
+  /** Put off until the handler has answered 101, since any other answer would then end the server. */
+  upgrade: (() => { transfer: Transfer; response: Response }) | undefined = undefined;
 
   private constructor(exchange: Exchange) {
     this.#exchange = exchange;
@@ -40,15 +41,9 @@ export class Delivery implements TransferListener {
     this.#producers.push(stop);
   }
 
-  /** Makes a WebSocket the response's body. */
-  adopt(socket: Transfer): void {
-    this.#transfer = socket;
-  }
-
   #begin(isStreamed: boolean): void {
     const { c, disconnect } = this.#exchange;
-    this.#hasBegun = true;
-    if (this.#transfer !== undefined) return disconnect.ignoreSignal();
+    if (this.upgrade !== undefined && c.res.status === 101) return this.#beginSocket(this.upgrade);
     if (!isStreamed) return this.end();
     if (c.req.method === "HEAD") {
       cancelBody(c.res);
@@ -66,9 +61,22 @@ export class Delivery implements TransferListener {
     completion.then(() => body.drop(), () => body.drop());
   }
 
+  #beginSocket(upgrade: NonNullable<Delivery["upgrade"]>): void {
+    const { c, disconnect } = this.#exchange;
+    disconnect.ignoreSignal();
+    try {
+      const { transfer, response } = upgrade();
+      this.#transfer = transfer;
+      for (const [name, value] of c.res.headers) response.headers.append(name, value);
+      setResponse(c, response);
+    } catch (error) {
+      replaceResponse(c, 500, "Internal Server Error");
+      this.transferFailed(error);
+    }
+  }
+
   transferCompleted(): void {
-    this.#transfer = undefined;
-    if (this.#hasBegun) this.end();
+    this.end();
   }
 
   transferDropped(): void {

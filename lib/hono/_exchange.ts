@@ -162,7 +162,7 @@ export class Exchange implements Observer, Interruptible {
       this.#takeAnswer().resolve();
       return Delivery.begin(this);
     }
-    if (c.finalized && c.res.status === 101) {
+    if (c.finalized && c.res.status === 101 && this.delivery?.upgrade === undefined) {
       if (this.#failure !== NOTHING) reportLate(this.#failure, c, this.#settings);
       this.#takeAnswer().resolve();
     } else {

@@ -20,6 +20,20 @@
  * @module
  */
 
+export { acceptWebSocket } from "./accept_web_socket.ts";
 export { scoped } from "./scoped.ts";
 export { serve } from "./serve.ts";
-export type { App, ScopedOptions, ScopeEnv, ServeOptions, Server } from "./types.ts";
+export { streamBody } from "./stream_body.ts";
+export { streamEvents } from "./stream_events.ts";
+export type {
+  App,
+  EventsOptions,
+  Producer,
+  ScopedOptions,
+  ScopeEnv,
+  ServeOptions,
+  Server,
+  ServerEvent,
+  Socket,
+  WebSocketOptions,
+} from "./types.ts";

@@ -36,10 +36,10 @@ import type { App, ServeOptions, Server } from "./types.ts";
  */
 export function serve(app: App, options: ServeOptions = {}): Server {
   check(app, options);
-  const { grace = 10_000, maxRequests = Infinity, idleTimeout = 75_000, signal } = options;
+  const { grace = 10_000, idleTimeout = 75_000, signal } = options;
   const rootEnded = Promise.withResolvers<void>();
   const root = new Node(undefined, "linked", { ended: () => rootEnded.resolve() }, "server");
-  const admission = new Admission(app, root, maxRequests);
+  const admission = new Admission(app, root, options);
   const transport = new Transport(admission, options);
   const stopIdleChecks = cutOffIdleClients(root, transport.relay, idleTimeout);
 
@@ -71,7 +71,7 @@ export function serve(app: App, options: ServeOptions = {}): Server {
 function check(app: App, options: ServeOptions): void {
   if (typeof app?.fetch !== "function") throw new TypeError(badValue("app", "a Hono app", app));
   checkOptions(options);
-  const { port = 0, grace = 0, maxRequests = 1, idleTimeout = 1, onListen } = options;
+  const { port = 0, grace = 0, maxRequests = 1, idleTimeout = 1, onListen, onShed } = options;
   if (!Number.isInteger(port) || port < 0 || port > 65_535) {
     throw new RangeError(badValue("port", "an integer from 0 to 65535", port));
   }
@@ -82,6 +82,7 @@ function check(app: App, options: ServeOptions): void {
   checkType("hostname", options.hostname, "string");
   checkType("direct", options.direct, "boolean");
   if (onListen !== undefined) checkFunction("onListen", onListen);
+  if (onShed !== undefined) checkFunction("onShed", onShed);
 }
 
 function announce({ hostname, port }: Deno.NetAddr, isTls: boolean): void {

@@ -44,6 +44,8 @@ export interface ServeOptions {
   grace?: number;
   /** How many requests may be in progress. Any more get 503 with `Retry-After`. */
   maxRequests?: number;
+  /** Hears of each request that is refused with 503, which the app never sees. */
+  onShed?: (request: Request) => void;
   /** Milliseconds until a client that sends no request, or reads nothing, is cut off: 75,000. */
   idleTimeout?: number;
   /** Uses `Deno.serve` alone: faster, but blind to the disconnect of most HTTP/1.1 POSTs. */
@@ -60,4 +62,39 @@ export interface Server extends AsyncDisposable {
   shutdown(): Promise<void>;
   /** Every request that is in progress, with all of its tasks. */
   taskTree(): TaskNode;
+}
+
+/** Writes a response. `send` resolves when the client is ready for more, and rejects once cancelled. */
+export type Producer<T> = (send: (value: T) => Promise<void>, scope: Scope) => unknown;
+
+/** One server-sent event. */
+export interface ServerEvent {
+  /** Any text, line breaks too. */
+  data: string;
+  /** Its type. The client's default is `"message"`. */
+  event?: string;
+  /** What a client that reconnects sends as `Last-Event-ID`. */
+  id?: string | number;
+  /** Milliseconds that the client waits before it reconnects. */
+  retry?: number;
+}
+
+/** Options of `streamEvents`. */
+export interface EventsOptions {
+  /** Milliseconds between keep-alive comments. The default is 15,000, and `Infinity` sends none. */
+  keepAlive?: number;
+}
+
+/** An open WebSocket. Iterating it gives the client's messages, until it closes. */
+export interface Socket extends AsyncIterable<string | Uint8Array> {
+  /** Resolves when the client is ready for more, and rejects once the session is cancelled. */
+  send(message: string | Uint8Array): Promise<void>;
+  /** Closes it with a code of the session's choice. The default is 1000. */
+  close(code?: number, reason?: string): void;
+}
+
+/** Options of `acceptWebSocket`. */
+export interface WebSocketOptions {
+  /** The subprotocol to answer with, from those that the client has offered. */
+  protocol?: string;
 }

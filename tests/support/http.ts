@@ -132,3 +132,18 @@ export function idleBody() {
   );
   return body;
 }
+
+/** A WebSocket client that gathers `messages`, and resolves `closed` with the close code. */
+export async function openSocket(server, path = "/", protocols = []) {
+  const socket = new WebSocket(urlOf(server, path).replace("http", "ws"), protocols);
+  const messages = [];
+  socket.binaryType = "arraybuffer";
+  socket.onmessage = ({ data }) => messages.push(data);
+  const closed = new Promise((resolve) => socket.onclose = ({ code }) => resolve(code));
+  await new Promise((resolve) => socket.onopen = socket.onerror = resolve);
+  return Object.assign(socket, { messages, closed });
+}
+
+export const UPGRADE =
+  "GET / HTTP/1.1\r\nhost: test\r\nconnection: upgrade\r\nupgrade: websocket\r\n" +
+  "sec-websocket-version: 13\r\nsec-websocket-key: AAAAAAAAAAAAAAAAAAAAAA==\r\n\r\n";

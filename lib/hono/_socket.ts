@@ -1,0 +1,119 @@
+import { echo, ignore } from "../core/_failures.ts";
+import type { Scope } from "../core/types.ts";
+import { Channel } from "../sync/channel.ts";
+import { Delivery } from "./_delivery.ts";
+import type { Exchange } from "./_exchange.ts";
+import type { Transfer } from "./_outgoing_body.ts";
+import type { Socket } from "./types.ts";
+
+type Message = string | Uint8Array;
+
+/** A `WebSocket` cannot be told to stop receiving, so a client this far ahead is cut off. */
+const MAX_UNREAD_BYTES = 16 * 1024 * 1024;
+const BYTES_PER_MESSAGE = 256;
+const MAX_UNSENT_BYTES = 64 * 1024;
+/** Nor does it tell when it has drained. */
+const DRAIN_POLL_MS = 4;
+
+const CLOSE = { normal: 1000, goingAway: 1001, policy: 1008, failure: 1011 };
+
+/** An upgraded connection, as the body of its request's response. */
+export class SocketTransfer implements Transfer {
+  stalledSince = Infinity;
+  readonly opened: Channel<void> = new Channel(1);
+  readonly #exchange: Exchange;
+  readonly #inbox = new Channel<Message>(Infinity);
+  #webSocket: WebSocket | undefined = undefined;
+  #unreadBytes = 0;
+  #isClosing = false;
+
+  constructor(exchange: Exchange) {
+    this.#exchange = exchange;
+  }
+
+  attach(webSocket: WebSocket): void {
+    this.#webSocket = webSocket;
+    webSocket.binaryType = "arraybuffer";
+    webSocket.onopen = () => this.opened.trySend();
+    webSocket.onmessage = ({ data }) =>
+      this.#received(typeof data === "string" ? data : new Uint8Array(data));
+    webSocket.onclose = webSocket.onerror = () => this.#drop(CLOSE.normal);
+  }
+
+  /** What the session that runs in `scope` sees. */
+  socketFor(scope: Scope): Socket {
+    return {
+      send: (message) => this.#send(message, scope),
+      close: (code = CLOSE.normal, reason) => this.#close(code, reason),
+      [Symbol.asyncIterator]: () => this.#messages(scope),
+    };
+  }
+
+  #received(message: Message): void {
+    if (this.#isClosing) return;
+    if (this.#unreadBytes > MAX_UNREAD_BYTES) return this.#drop(CLOSE.policy, "Too much unread");
+    this.#unreadBytes += message.length + BYTES_PER_MESSAGE;
+    this.#inbox.trySend(message);
+  }
+
+  /** What has arrived is delivered even after the client has left. */
+  async *#messages(scope: Scope): AsyncIterator<Message> {
+    const waiting = this.#inbox.values(scope);
+    while (this.#inbox.size > 0 || !this.#isClosing) {
+      const next = this.#inbox.size > 0 ? this.#inbox.tryReceive()! : await waiting.next();
+      if ("done" in next && next.done) return;
+      this.#unreadBytes -= next.value.length + BYTES_PER_MESSAGE;
+      yield next.value;
+    }
+  }
+
+  #send(message: Message, scope: Scope): Promise<void> {
+    if (scope.cancelled) return echo(scope.signal.reason);
+    if (this.#isClosing) return Promise.reject(new Error("Cannot send: the socket is closed"));
+    this.#webSocket?.send(message as string | Uint8Array<ArrayBuffer>);
+    const drained = this.#drain(scope);
+    // It rejects only with an echo.
+    drained.catch(ignore);
+    return drained;
+  }
+
+  async #drain(scope: Scope): Promise<void> {
+    await scope.yieldNow();
+    for (let unsent = Infinity; this.#webSocket!.bufferedAmount > MAX_UNSENT_BYTES;) {
+      if (this.#webSocket!.bufferedAmount < unsent) this.stalledSince = performance.now();
+      unsent = this.#webSocket!.bufferedAmount;
+      await scope.sleep(DRAIN_POLL_MS);
+    }
+    this.stalledSince = Infinity;
+  }
+
+  #close(code: number, reason?: string): void {
+    if (this.#isClosing) return;
+    this.#webSocket?.close(code, reason);
+    this.#isClosing = true;
+    this.#inbox.close();
+  }
+
+  #drop(code: number, reason?: string): void {
+    if (this.#isClosing) return;
+    this.#close(code, reason);
+    Delivery.of(this.#exchange).transferDropped();
+  }
+
+  /** The session has ended. */
+  end(isClean: boolean): void {
+    if (this.#webSocket === undefined) return;
+    if (isClean) this.#close(CLOSE.normal);
+    else this.breakOff();
+    Delivery.of(this.#exchange).transferCompleted();
+  }
+
+  breakOff(): void {
+    const isShutdown = this.#exchange.node.parent?.cancellation !== undefined;
+    this.#close(isShutdown ? CLOSE.goingAway : CLOSE.failure);
+  }
+
+  abandon(): void {
+    this.#close(CLOSE.goingAway);
+  }
+}

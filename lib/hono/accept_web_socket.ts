@@ -1,0 +1,61 @@
+import type { Context } from "hono";
+import { checkOptions, checkType } from "../core/_check.ts";
+import type { Scope } from "../core/types.ts";
+import { Delivery } from "./_delivery.ts";
+import { exchangeFor, spawnProducer } from "./_producer.ts";
+import { SocketTransfer } from "./_socket.ts";
+import type { Socket, WebSocketOptions } from "./types.ts";
+
+/**
+ * Upgrades the request, and runs `session` as its task once the socket is open. The socket closes
+ * with 1000 when the session returns, 1011 when it fails and 1001 when the server stops. The
+ * session is cancelled when the client leaves. A request that asks for no upgrade gets 426.
+ *
+ * @example
+ * ```ts
+ * import { acceptWebSocket, scoped } from "@corral/corral/hono";
+ * import { assertEquals } from "@std/assert";
+ * import { Hono } from "hono";
+ *
+ * const app = new Hono().use(scoped()).get("/echo", (c) =>
+ *   acceptWebSocket(c, async (socket) => {
+ *     for await (const message of socket) await socket.send(message);
+ *   }));
+ * assertEquals((await app.request("/echo")).status, 426);
+ * ```
+ */
+export function acceptWebSocket(
+  c: Context,
+  session: (socket: Socket, scope: Scope) => unknown,
+  options: WebSocketOptions = {},
+): Response {
+  const exchange = exchangeFor(c, session);
+  checkOptions(options);
+  const { protocol } = options;
+  checkType("protocol", protocol, "string");
+  const request = c.req.raw;
+  if (!asksForUpgrade(request)) {
+    return c.text("This route takes a WebSocket", 426, { upgrade: "websocket" });
+  }
+
+  const transfer = new SocketTransfer(exchange);
+  spawnProducer(exchange, "WebSocket", async (scope) => {
+    await transfer.opened.receive(scope);
+    await session(transfer.socketFor(scope), scope);
+  }).then(() => transfer.end(true), () => transfer.end(false));
+
+  Delivery.of(exchange).upgrade = () => {
+    const { socket, response } = Deno.upgradeWebSocket(request, { protocol });
+    transfer.attach(socket);
+    return { transfer, response };
+  };
+  return c.body(null, 101);
+}
+
+function asksForUpgrade(request: Request): boolean {
+  const { headers } = request;
+  const lists = (name: string, token: string) =>
+    headers.get(name)?.toLowerCase().split(",").some((item) => item.trim() === token) ?? false;
+  return lists("upgrade", "websocket") && lists("connection", "upgrade") &&
+    headers.has("sec-websocket-key");
+}

@@ -1,0 +1,56 @@
+import type { Context } from "hono";
+import { badValue, checkCount, checkFunction, checkOptions } from "../core/_check.ts";
+import { streamBody } from "./stream_body.ts";
+import type { EventsOptions, Producer, ServerEvent } from "./types.ts";
+
+/**
+ * As `streamBody`, for server-sent events. A comment every `keepAlive` milliseconds stops proxies
+ * from closing a quiet stream.
+ *
+ * @example
+ * ```ts
+ * import { scoped, streamEvents } from "@corral/corral/hono";
+ * import { assertEquals } from "@std/assert";
+ * import { Hono } from "hono";
+ *
+ * const app = new Hono().use(scoped())
+ *   .get("/", (c) => streamEvents(c, (send) => send({ event: "tick", data: "1" })));
+ * assertEquals(await (await app.request("/")).text(), "event: tick\ndata: 1\n\n");
+ * ```
+ */
+export function streamEvents(
+  c: Context,
+  producer: Producer<ServerEvent>,
+  options: EventsOptions = {},
+): Response {
+  checkFunction("producer", producer);
+  checkOptions(options);
+  const { keepAlive = 15_000 } = options;
+  checkCount("keepAlive", keepAlive, 1);
+
+  c.header("content-type", "text/event-stream");
+  c.header("cache-control", "no-cache");
+  // Otherwise nginx holds events back until its buffer is full.
+  c.header("x-accel-buffering", "no");
+  return streamBody(c, (send, scope) => {
+    scope.spawn(async (beat) => {
+      while (true) await beat.sleep(keepAlive).then(() => send(":\n\n"));
+    }, { name: "keep-alive", background: true });
+    return producer((event) => send(frame(event)), scope);
+  });
+}
+
+/** Written here because the library loads no dependency. Tests read it back with `@std/http`. */
+function frame(message: ServerEvent): string {
+  if (typeof message?.data !== "string") {
+    throw new TypeError(badValue("data", 'a string, as in { data: "text" }', message?.data));
+  }
+  let text = "";
+  for (const field of ["event", "id", "retry"] as const) {
+    const value = message[field];
+    if (value === undefined) continue;
+    if (/[\r\n\0]/.test(`${value}`)) throw new TypeError(badValue(field, "one line", value));
+    text += `${field}: ${value}\n`;
+  }
+  return `${text}data: ${message.data.replace(/\r\n|\r|\n/g, "\ndata: ")}\n\n`;
+}
