@@ -8,7 +8,9 @@ export const DELAY_ROUTE = "/delay/:ms/:text";
 
 const BODILESS = [204, 205, 304];
 
-export async function delay(c: Context<ScopeEnv, typeof DELAY_ROUTE>): Promise<Response> {
+export async function delay<E extends ScopeEnv>(
+  c: Context<E, typeof DELAY_ROUTE>,
+): Promise<Response> {
   const { ms, text } = c.req.param();
   const status = c.req.query("status") ?? "200";
   if (!/^\d+$/.test(ms)) throw badField("ms", "a whole number of milliseconds", ms);

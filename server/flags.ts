@@ -12,11 +12,13 @@ Usage: deno run server [flags]
   --timeout MS           the longest that a request may take (30000)
   --grace MS             how long a shutdown lets requests finish (10000)
   --max-requests N       answers 503 past this many requests in progress (10000)
+  --inspect              shows the live task tree, with everybody's requests, on the page
   --help                 shows this text
 `;
 
 export interface Flags {
   help: boolean;
+  inspect: boolean;
   port: number;
   host: string;
   upstreams: Map<string, string>;
@@ -30,13 +32,14 @@ export interface Flags {
 export function parseFlags(args: string[], envPort: () => string | undefined): Flags {
   const flags = parseArgs(args, {
     string: ["port", "host", "upstream", "forward-header", "timeout", "grace", "max-requests"],
-    boolean: ["help"],
+    boolean: ["help", "inspect"],
     collect: ["upstream", "forward-header"],
     alias: { h: "help" },
     unknown: refuseUnknown,
   }) as Partial<Record<string, string>> & {
     _: string[];
     help: boolean;
+    inspect: boolean;
     upstream: string[];
     "forward-header": string[];
   };
@@ -44,6 +47,7 @@ export function parseFlags(args: string[], envPort: () => string | undefined): F
   if (flags.host === "") throw new Error("Cannot use an empty --host: give an address");
   return {
     help: flags.help,
+    inspect: flags.inspect,
     port: flags.port === undefined
       ? wholeNumber("PORT", envPort() || "8000", 0, 65_535)
       : wholeNumber("--port", flags.port, 0, 65_535),

@@ -1,13 +1,21 @@
-import type { App, ScopeEnv } from "@corral/corral/hono";
-import { Hono } from "hono";
+import type { TaskNode } from "@corral/corral";
+import type { App } from "@corral/corral/hono";
+import { type Handler, Hono } from "hono";
 import { delay, DELAY_ROUTE, delayUpstream } from "./delay.ts";
 import { CONNECTION_HEADERS } from "./gather/call.ts";
 import { gather } from "./gather/route.ts";
+import { PROMETHEUS_TEXT } from "./metrics.ts";
+import type { GatewayEnv, Observer } from "./observe.ts";
+import { PAGE_FILES } from "./page.ts";
 import { Problem } from "./problem.ts";
 import { useRequestScope } from "./request_scope.ts";
 import { remoteUpstream } from "./upstream.ts";
 
 const TRACE_HEADERS = ["traceparent", "tracestate"];
+const TREE_IS_OFF = new Problem(
+  404,
+  "The tree shows other people's requests, so it is off unless the server runs with --inspect.",
+);
 
 export interface GatewayOptions {
   /** Base URLs by name. `delay` is built in, unless it is named here. */
@@ -16,24 +24,35 @@ export interface GatewayOptions {
   timeout: number;
   /** The client's headers that upstreams get, beside the trace context. */
   forwardHeaders: readonly string[];
+  /** Whether `/tasks` shows the task tree. */
+  inspect: boolean;
 }
 
-export function gateway(options: GatewayOptions): App {
+export function gateway(
+  options: GatewayOptions,
+  observer: Observer,
+  taskTree: () => TaskNode,
+): App {
   const upstreams = new Map([["delay", delayUpstream()]]);
   for (const [name, url] of options.upstreams) upstreams.set(name, remoteUpstream(name, url));
   options.forwardHeaders.forEach(checkForwardable);
+  const forwarded = [...TRACE_HEADERS, ...options.forwardHeaders];
+  const { metrics } = observer;
 
-  const app = new Hono<ScopeEnv>();
+  const app = new Hono<GatewayEnv>().use(observer.middleware);
+  const route = (methods: string[], path: string, handler: Handler<GatewayEnv>) =>
+    app.on(methods, path, handler).all(path, () => notAllowed(methods.join(", ")));
   useRequestScope(app, options.timeout);
   app.all(DELAY_ROUTE, delay);
-  app.on(
-    ["GET", "POST"],
-    "/gather",
-    gather(upstreams, [...TRACE_HEADERS, ...options.forwardHeaders]),
+  route(["GET", "POST"], "/gather", gather(upstreams, forwarded, metrics));
+  route(["GET"], "/healthz", (c) => c.text("ok\n"));
+  route(
+    ["GET"],
+    "/metrics",
+    (c) => c.body(metrics.render(taskTree()), 200, { "content-type": PROMETHEUS_TEXT }),
   );
-  app.all("/gather", () => notAllowed("GET, HEAD, POST"));
-  app.get("/healthz", (c) => c.text("ok\n"));
-  app.all("/healthz", () => notAllowed("GET, HEAD"));
+  route(["GET"], "/tasks", (c) => options.inspect ? c.json(taskTree()) : TREE_IS_OFF.toResponse());
+  for (const [path, file] of Object.entries(PAGE_FILES)) route(["GET"], path, file);
   return app;
 }
 

@@ -9,15 +9,33 @@
  * @module
  */
 
-import { serve } from "@corral/corral/hono";
+import { type App, serve, type Server } from "@corral/corral/hono";
 import { type Flags, HELP, parseFlags } from "./flags.ts";
 import { gateway } from "./gateway.ts";
+import { Observer } from "./observe.ts";
+import { drainOnSignal } from "./signals.ts";
+
+/** A timer may fire this much before the clock says that it is due. */
+const TIMER_SLACK_MS = 2;
 
 function start(flags: Flags): void {
+  const observer = new Observer();
+  const server: Server = listen(
+    gateway(flags, observer, () => server.taskTree()),
+    flags,
+    observer.shed,
+  );
+  drainOnSignal(() => {
+    observer.graceEndsAt = performance.now() + flags.grace - TIMER_SLACK_MS;
+    return server.shutdown();
+  });
+  announce(server.addr);
+}
+
+function listen(app: App, flags: Flags, onShed: (request: Request) => void): Server {
   const { host, port, grace, maxRequests } = flags;
-  const app = gateway(flags);
   try {
-    serve(app, { hostname: host, port, grace, maxRequests, onListen: announce });
+    return serve(app, { hostname: host, port, grace, maxRequests, onShed, onListen() {} });
   } catch (error) {
     const reason = error instanceof Deno.errors.AddrInUse
       ? "the port is in use; choose another with --port"

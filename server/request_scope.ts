@@ -12,7 +12,7 @@ const STOPPED: Record<number, string> = {
 };
 
 /** Gives each request to `app` a scope, and makes every error a problem. */
-export function useRequestScope(app: Hono<ScopeEnv>, timeout: number): void {
+export function useRequestScope<E extends ScopeEnv>(app: Hono<E>, timeout: number): void {
   app.use(async (c, next) => {
     await next();
     const detail = c.var.scope.cancelled && c.error === undefined && STOPPED[c.res.status];
@@ -27,7 +27,7 @@ export function useRequestScope(app: Hono<ScopeEnv>, timeout: number): void {
   app.notFound((c) => new Problem(404, `There is no route ${c.req.path}`).toResponse());
 }
 
-function answerError(error: Error, c: Context<ScopeEnv>): Response {
+function answerError<E extends ScopeEnv>(error: Error, c: Context<E>): Response {
   if (error instanceof Problem) return error.toResponse();
   if (!c.var.scope.cancelled) console.error(error);
   return new Problem(500, "The gateway has failed").toResponse();

@@ -73,3 +73,9 @@ Deno.test("the example echo_server echoes, and closes its connections at Ctrl-C"
   assertEquals([await open.readUntil(), await server.exited], ["second", 0]);
   assertEquals(server.output.trimEnd().split("\n").slice(1), ["Stopped"]);
 });
+
+Deno.test("the example language_model_proxy stops the model whenever the user leaves", async () => {
+  const counts = (await runExample("language_model_proxy")).join().matchAll(/generated (\d+)/g);
+  const [whole, before, after] = [...counts].map(([, count]) => Number(count));
+  assertEquals([whole, before, after > 0 && after < 1_000], [5, 0, true]);
+});

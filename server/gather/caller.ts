@@ -1,5 +1,6 @@
 import type { Scope, Work } from "@corral/corral";
 import { inMiB, MAX_REPLY_BYTES, MAX_TOTAL_BYTES } from "../limits.ts";
+import type { Metrics } from "../metrics.ts";
 import { quote } from "../problem.ts";
 import { DEADLINE_HEADER } from "../request_scope.ts";
 import type { Call } from "./call.ts";
@@ -13,10 +14,12 @@ const DEADLINE_SLACK_MS = 100;
 /** Makes the calls of one request, within one budget of bytes. */
 export class Caller {
   readonly #forwarded: Headers;
+  readonly #metrics: Metrics;
   readonly #startedAt = new Map<Call, number>();
   #bytesLeft = MAX_TOTAL_BYTES;
 
-  constructor(forwarded: Headers) {
+  constructor(forwarded: Headers, metrics: Metrics) {
+    this.#metrics = metrics;
     this.#forwarded = forwarded;
   }
 
@@ -48,6 +51,7 @@ export class Caller {
     } catch (thrown) {
       error = describe(thrown);
     }
+    if (signal.aborted) this.#metrics.cancelledCalls++;
     signal.throwIfAborted();
     const result = { index, ok: false, status, body, error, ms: this.#msOf(call) };
     throw new CallFailed(`Call ${index}, ${quote(name)}, failed: ${error}`, result);

@@ -1,26 +1,37 @@
-import type { ScopeEnv } from "@corral/corral/hono";
+import { accepts } from "@std/http/negotiation";
 import type { Context, Handler } from "hono";
+import type { Metrics } from "../metrics.ts";
+import type { GatewayEnv } from "../observe.ts";
 import { Problem } from "../problem.ts";
 import type { Upstreams } from "./call.ts";
 import { Caller } from "./caller.ts";
 import { collect } from "./collect.ts";
 import { type Plan, planFromJson, planFromQuery } from "./plan.ts";
 import { readJson } from "./request_body.ts";
+import { EVENT_STREAM, NDJSON, trickle } from "./trickle.ts";
 
 /** The calls end this much before the request does, which leaves time to say how they ended. */
 const ANSWER_MS = 20;
 
-export function gather(upstreams: Upstreams, forwarded: readonly string[]): Handler<ScopeEnv> {
+export function gather(
+  upstreams: Upstreams,
+  forwarded: readonly string[],
+  metrics: Metrics,
+): Handler<GatewayEnv> {
   return async (c) => {
     const plan = await readPlan(c, upstreams);
     const { signal, timeLeft } = c.var.scope;
     const timeout = Math.min(plan.timeout, Math.max(timeLeft - ANSWER_MS, timeLeft / 2));
-    const caller = new Caller(pickHeaders(c, forwarded));
+    const caller = new Caller(pickHeaders(c, forwarded), metrics);
+    const type = accepts(c.req.raw, "application/json", NDJSON, EVENT_STREAM);
+    if (type === NDJSON || type === EVENT_STREAM) {
+      return trickle(c, type, { ...plan, timeout }, caller);
+    }
     return await collect({ ...plan, timeout }, caller, signal);
   };
 }
 
-async function readPlan(c: Context<ScopeEnv>, upstreams: Upstreams): Promise<Plan> {
+async function readPlan(c: Context<GatewayEnv>, upstreams: Upstreams): Promise<Plan> {
   const query = new URL(c.req.url).searchParams;
   if (c.req.method !== "POST") return planFromQuery(query, upstreams);
   if (query.size > 0) throw new Problem(400, "A POST takes its calls and options in its body");

@@ -1,6 +1,7 @@
 import { assertEquals, assertMatch } from "@std/assert";
 import { LOCAL } from "./http.ts";
 import { launch } from "./processes.ts";
+import { until } from "./upstream.ts";
 
 /** The permissions of the `server` task, so that the tests prove them enough. */
 export const SERVER = JSON.parse(Deno.readTextFileSync(new URL("../../deno.json", import.meta.url)))
@@ -20,7 +21,15 @@ export async function startGateway(...flags) {
     const isRaw = typeof body === "string" || body instanceof Uint8Array;
     return ask("/gather", { method: "POST", body: isRaw ? body : JSON.stringify(body), headers });
   };
-  return Object.assign(process, { url, port: Number(port), ask, post });
+  /** The log's lines for `path`, once there are `count` of them. */
+  const logged = async (path, count) => {
+    const lines = () =>
+      (process.output.match(/^\{.*\}$/gm) ?? []).map((line) => JSON.parse(line))
+        .filter((line) => line.path === path);
+    await until(() => lines().length >= count, `${count} log lines for ${path}`);
+    return lines();
+  };
+  return Object.assign(process, { logged, url, port: Number(port), ask, post });
 }
 
 /** An HTTP upstream that answers with `handler`. */
