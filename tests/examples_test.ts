@@ -1,6 +1,6 @@
 import { assertEquals } from "@std/assert";
 import { launchExample, runExample } from "./support/examples.ts";
-import { connect } from "./support/http.ts";
+import { connect, get } from "./support/http.ts";
 import { tempDir } from "./support/processes.ts";
 
 const OUTPUTS = {
@@ -78,4 +78,17 @@ Deno.test("the example language_model_proxy stops the model whenever the user le
   const counts = (await runExample("language_model_proxy")).join().matchAll(/generated (\d+)/g);
   const [whole, before, after] = [...counts].map(([, count]) => Number(count));
   assertEquals([whole, before, after > 0 && after < 1_000], [5, 0, true]);
+});
+
+Deno.test("the example hashing_server answers meanwhile, and frees its thread when left", async () => {
+  await using server = launchExample("hashing_server", "0");
+  const port = Number((await server.printed(/:(\d+)\//))[1]);
+  const ask = async (path) => await (await fetch(`http://127.0.0.1:${port}${path}`)).text();
+  const found = await ask("/mine/8");
+  using miner = await connect(port, get("/mine/64"));
+  await server.printed(/64 zero bits: started/);
+  assertEquals(await ask("/ping"), "pong\n");
+  miner.leave();
+  await server.printed(/64 zero bits: stopped/);
+  assertEquals(await ask("/mine/8"), found);
 });
