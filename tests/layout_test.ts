@@ -8,6 +8,8 @@ const MAY_IMPORT = {
   "lib/sync/": ["lib/core/", "lib/join/"],
   "lib/stream/": ["lib/core/"],
   "lib/hono/": ["lib/core/", "lib/sync/"],
+  "lib/workers/": ["lib/core/", "node:worker_threads"],
+  "lib/testing/": ["lib/core/", "node:", "@sinonjs/fake-timers"],
   "server/": ["@corral/corral", "@std/", "hono"],
 };
 

@@ -25,11 +25,15 @@ export function watchersOf(signal: AbortSignal | undefined): Watchers | undefine
   return owner === undefined ? Watchers.listeningTo(signal) : watchersOfNode(owner);
 }
 
+/** Lets a test see the calls that have no owner. */
+export const roots: { onOpen: ((node: Node) => void) | undefined } = { onOpen: undefined };
+
 /** The node of a call that takes `signal`, `timeout` and `name`. It may be born cancelled. */
 export function openNode(observer: Observer, options: JoinOptions<never>, role: Role): Node {
   const { signal, timeout, name } = options;
   const owner = ownerOf(signal);
   const node = new Node(owner, role, observer, name);
+  if (owner === undefined) roots.onOpen?.(node);
   if (signal !== undefined && owner === undefined) {
     const interrupt = (reason: unknown) => node.cancel(new Cancellation(reason));
     if (signal.aborted) interrupt(signal.reason);

@@ -41,13 +41,19 @@ export function completed<T>(value: T): Promise<T> {
   return pauseIfGreedy()?.then(() => value) ?? Promise.resolve(value);
 }
 
+/** Makes what follows independent of what came before, so that a test can be replayed. */
+export function restartSlices(): void {
+  sliceStart = performance.now();
+  yields = operations = 0;
+}
+
 /** Whether some task has yielded and is about to go on. */
 export function isYielding(): boolean {
   return turn !== undefined;
 }
 
 /** A message comes back in the next turn, where even a zero timeout idles for a millisecond. */
-export function nextTurn(): Promise<void> {
+function nextTurn(): Promise<void> {
   return new Promise((resolve) => {
     const { port1, port2 } = new MessageChannel();
     port1.onmessage = () => {
