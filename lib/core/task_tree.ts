@@ -36,6 +36,7 @@ export function taskTree(scope: Scope): TaskNode {
   const tree = describe(root, now);
   const pending: [Node, TaskNode][] = [[root, tree]];
   for (const [node, { children }] of pending) {
+    node.observer.reveal?.(node);
     for (let child = node.extras?.children.first; child !== undefined; child = child.next) {
       const description = describe(child, now);
       children.push(description);

@@ -14,6 +14,10 @@ class TryJoinAll extends Join<unknown> {
     this.#names = names;
   }
 
+  protected childReturned(index: number, value: unknown): void {
+    this.#values[index] = value;
+  }
+
   protected childEnded(child: Node): void {
     const { status } = child;
     if (status === "rejected") return this.node.fail(child.failure);

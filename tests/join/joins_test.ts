@@ -1,5 +1,14 @@
 import { AsyncLocalStorage } from "node:async_hooks";
-import { any, joinAll, race, scope, suppressedErrors, tryJoinAll } from "@corral/corral";
+import {
+  any,
+  joinAll,
+  race,
+  scope,
+  ScopeClosedError,
+  suppressedErrors,
+  taskTree,
+  tryJoinAll,
+} from "@corral/corral";
 import { assert, assertEquals, assertStringIncludes, assertThrows } from "@std/assert";
 import { fails, fakeClock, forever, rejection, settle } from "../support/tasks.ts";
 
@@ -127,4 +136,23 @@ Deno.test("an aborted joinAll keeps its failures reachable and drops its values"
   await settle();
   controller.abort();
   assertEquals([suppressedErrors(await rejection(result)), dropped], [["down"], [1]]);
+});
+
+Deno.test("works that never use their scope are shown, waited for and closed like any", async () => {
+  const gate = Promise.withResolvers();
+  let [idle, late] = [];
+  await scope(async (s) => {
+    const joined = tryJoinAll({
+      done: (own) => void (idle = own),
+      deaf: (own) => (late = own, gate.promise),
+      busy: (own) => own.signal && gate.promise,
+    }, s);
+    await settle();
+    assertEquals(taskTree(s).children[0].children.map(({ name }) => name), ["deaf", "busy"]);
+    assertThrows(() => idle.spawn(() => 1), ScopeClosedError);
+    gate.resolve();
+    await joined;
+  });
+  const failed = tryJoinAll([(own) => (late = own, settle()), () => Promise.reject("down")]);
+  assertEquals([await rejection(failed), late.cancelled], ["down", true]);
 });
