@@ -15,4 +15,4 @@ compare("stream 10,000 items through a map, 16 at once", {
   Corral: () => consume(Stream.from(items).map(step, { limit: 16 })),
   pMapIterable: () => consume(pMapIterable(items, step, { concurrency: 16 })),
   pooledMap: () => consume(pooledMap(16, items, step)),
-});
+}, 60);

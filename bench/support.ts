@@ -14,10 +14,17 @@ export async function step(value: number): Promise<number> {
   return value;
 }
 
-/** One group, whose first contender is its baseline. */
-export function compare(group: string, contenders: Record<string, () => Promise<void>>): void {
+/** One group, whose first contender is its baseline. Each is run `n` times, unless it is slow. */
+export function compare(
+  group: string,
+  contenders: Record<string, () => Promise<void>>,
+  n: number,
+  slow: Record<string, number> = {},
+): void {
   for (const [index, [name, run]] of Object.entries(contenders).entries()) {
+    const runs = slow[name] ?? n;
+    const options = { group, baseline: index === 0, n: runs, warmup: Math.floor(runs / 4) };
     // Deno.bench awaits only a function that is declared async.
-    Deno.bench(name, { group, baseline: index === 0 }, async () => await run());
+    Deno.bench(name, options, async () => await run());
   }
 }

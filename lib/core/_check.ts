@@ -1,6 +1,7 @@
 // Checks of arguments. Each error names the option and shows the value.
 
 import { isObject } from "./_failures.ts";
+import { NODE, type ScopeSignal } from "./_node.ts";
 import type { JoinOptions, SpawnOptions, WaitOptions } from "./types.ts";
 
 export function show(value: unknown): string {
@@ -54,8 +55,10 @@ export function checkOptions(options: unknown): void {
 /** The signal in the options of a wait. */
 export function signalIn(options: WaitOptions | undefined): AbortSignal | undefined {
   if (options === undefined) return undefined;
+  const signal: ScopeSignal | undefined = options?.signal;
+  // A live scope's signal needs no checks, which are a tenth of a message's cost.
+  if (signal?.[NODE] !== undefined) return signal;
   checkOptions(options);
-  const { signal } = options;
   checkSignal(signal);
   return signal;
 }

@@ -1,10 +1,12 @@
 import { checkCount, signalIn } from "../core/_check.ts";
 import { echo } from "../core/_failures.ts";
 import { sources } from "../core/_source.ts";
-import { completed } from "../core/_yield.ts";
+import { completed, pauseIfGreedy } from "../core/_yield.ts";
 import type { WaitOptions } from "../core/types.ts";
 import { cannotReceive, Receive, Send, Values } from "./_channel_waits.ts";
 import { Pipe } from "./_pipe.ts";
+
+const SENT = Promise.resolve();
 
 /**
  * A queue between any number of senders and receivers, who are served in order. A cancelled `send`
@@ -51,7 +53,8 @@ export class Channel<T> implements AsyncIterable<T>, Disposable {
     const pipe = this.#pipe;
     if (!pipe.canPut) return new Send(pipe, value, signal).promise;
     try {
-      return completed(pipe.put(value));
+      pipe.put(value);
+      return pauseIfGreedy() ?? SENT;
     } catch (error) {
       return Promise.reject(error);
     }
