@@ -51,12 +51,6 @@ compareSums("join 10,000 tasks that read their signals", 10_000, {
     Effect.runPromise(
       Effect.forEach(items, (i) => Effect.promise((signal) => stepUnder(i, signal)), unbounded),
     ),
-  Effection: async (items) =>
-    await effection.run(() =>
-      effection.all(items.map(function* (i) {
-        return yield* effection.until(stepUnder(i, yield* effection.useAbortSignal()));
-      }))
-    ),
 });
 
 compareSums("10,000 items, 16 at once", 10_000, {

@@ -28,3 +28,25 @@ export function compare(
     Deno.bench(name, options, async () => await run());
   }
 }
+
+export function percentile(values: readonly number[], share: number): number {
+  return values.toSorted((a, b) => a - b)[Math.floor(share * values.length)]!;
+}
+
+export const median = (values: readonly number[]): number => percentile(values, 0.5);
+
+export function table(head: readonly string[], rows: readonly (readonly unknown[])[]): string {
+  return [head, head.map(() => "---"), ...rows].map((row) => `| ${row.join(" | ")} |`).join("\n");
+}
+
+/** Prints `text`, and with `--write` also puts it between its two marks in docs/performance.md. */
+export async function publish(section: string, text: string): Promise<void> {
+  console.log(`\n${text}`);
+  if (!Deno.args.includes("--write")) return;
+  const page = new URL("../docs/performance.md", import.meta.url);
+  const [open, close] = [`<!-- ${section} -->`, `<!-- /${section} -->`];
+  const old = await Deno.readTextFile(page);
+  const [before, after] = [old.slice(0, old.indexOf(open)), old.slice(old.indexOf(close))];
+  await Deno.writeTextFile(page, `${before}${open}\n\n${text}\n\n${after}`);
+  await new Deno.Command(Deno.execPath(), { args: ["fmt", "-q", "docs"] }).output();
+}

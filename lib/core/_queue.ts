@@ -7,10 +7,6 @@ export class Queue<T> {
     return this.#items.length - this.#head;
   }
 
-  get first(): T | undefined {
-    return this.#items[this.#head];
-  }
-
   push(item: T): void {
     this.#items.push(item);
   }
