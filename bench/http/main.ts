@@ -1,0 +1,18 @@
+// deno task bench:http [--write] [SECTION…]. All of it stays on loopback, and takes three minutes.
+
+import { publish } from "../support.ts";
+import { output } from "./contender.ts";
+import { closeLatency, savedWork } from "./disconnects.ts";
+import { relayCost } from "./relay_cost.ts";
+import { throughput } from "./throughput.ts";
+
+await output("wrk", "--version").catch(() => {
+  console.error("Cannot find wrk. Install it with `apt install wrk` or `brew install wrk`.");
+  Deno.exit(1);
+});
+
+const chosen = Deno.args.filter((argument) => argument !== "--write");
+for (const measure of [throughput, relayCost, closeLatency, savedWork]) {
+  if (chosen.length > 0 && !chosen.includes(measure.name)) continue;
+  await publish(measure.name, await measure());
+}
