@@ -1,5 +1,6 @@
 import type { Node } from "../core/_node.ts";
 import { isBuffered } from "./_deno_response.ts";
+import { Latecomers } from "./_latecomers.ts";
 import { type Client, VISIT, type Visit, type Visited } from "./_visit.ts";
 import type { App, ServeOptions } from "./types.ts";
 
@@ -26,6 +27,7 @@ export class Admission {
   readonly #owner: Node;
   readonly #maxRequests: number;
   readonly #onShed: ServeOptions["onShed"];
+  readonly #latecomers = new Latecomers();
   #requests = 0;
   #uploads = 0;
   #isOpen = true;
@@ -44,13 +46,16 @@ export class Admission {
     if (Math.max(this.#requests, this.#owner.extend().children.size) >= this.#maxRequests) {
       return this.#shed(request, "The server has too many requests in progress");
     }
-    const visit = (request as Visited)[VISIT] = { owner: this.#owner, info, client };
+    const visit: Visit = { owner: this.#owner, info, client, latecomers: this.#latecomers };
+    (request as Visited)[VISIT] = visit;
     const isUpload = request.method !== "GET" && request.method !== "HEAD";
     this.#count(1, isUpload, client);
     let isSending = false;
     try {
       const env = new Env(visit, client?.remoteAddr ?? info.remoteAddr);
-      const response = await this.#app.fetch(request, env);
+      const answer = this.#app.fetch(request, env);
+      visit.latecomers = undefined;
+      const response = await answer;
       if (!(response instanceof Response)) return response;
       if (response.status === 101 && client !== undefined) client.uses++;
       if (isBuffered(response) || response.bodyUsed) return response;
@@ -80,6 +85,7 @@ export class Admission {
   /** Refuses requests from now on. Resolves once none is left that may still be uploading. */
   close(): Promise<void> {
     this.#isOpen = false;
+    this.#latecomers.stop();
     return new Promise((resolve) => this.#uploads === 0 ? resolve() : this.#uploadsEnded = resolve);
   }
 }

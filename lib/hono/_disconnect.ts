@@ -2,16 +2,10 @@
 
 import { causeChain } from "../core/_failures.ts";
 import type { Interruptible, Watch } from "../core/_watchers.ts";
-import type { Client } from "./_visit.ts";
+import type { Visit } from "./_visit.ts";
 
-/** After `Deno.upgradeWebSocket`, any response but its own closes the whole server. */
-export function mayBeUpgraded(request: Request): boolean {
-  try {
-    return request.headers.get("upgrade")?.toLowerCase().includes("websocket") ?? false;
-  } catch {
-    // Deno has closed the request without an upgrade, which would have read the headers.
-    return false;
-  }
+function asksForWebSocket({ method, headers }: Request): boolean {
+  return method === "GET" && (headers.get("upgrade")?.toLowerCase().includes("websocket") ?? false);
 }
 
 /** Deno reports a client that left during its upload only by this, with no class of its own. */
@@ -28,20 +22,30 @@ export class DisconnectWatch implements Interruptible {
   readonly #request: Request;
   readonly #left: () => void;
   readonly #connection: Watch | undefined;
-  /** Left unread where the connection tells all: reading it halves Deno's throughput. */
-  readonly #signal: AbortSignal | undefined;
+  /** Whether the connection does not tell all. */
+  readonly usesSignal: boolean;
+  /** Read at the start, since an upgrade closes the request. */
+  readonly mayBeUpgraded: boolean;
+  #signal: AbortSignal | undefined = undefined;
+  #putOff: Watch | undefined = undefined;
 
-  constructor(request: Request, client: Client | undefined, left: () => void) {
+  constructor(request: Request, visit: Visit | undefined, left: () => void) {
+    const client = visit?.client;
     this.#request = request;
     this.#left = left;
+    this.mayBeUpgraded = asksForWebSocket(request);
     this.#connection = client?.watchers.add(this);
-    this.#signal = client === undefined || client.mayMultiplex ? request.signal : undefined;
-    this.#signal?.addEventListener("abort", this);
-    if (client?.hasLeft || this.#signal?.aborted) left();
+    this.usesSignal = client === undefined || client.mayMultiplex;
+    if (client?.hasLeft) left();
+    if (!this.usesSignal) return;
+    if (visit?.latecomers === undefined) this.#listen();
+    else this.#putOff = visit.latecomers.add({ interrupt: () => this.#listen() });
   }
 
-  get usesSignal(): boolean {
-    return this.#signal !== undefined;
+  #listen(): void {
+    this.#signal = this.#request.signal;
+    if (this.#signal.aborted) this.handleEvent();
+    else this.#signal.addEventListener("abort", this);
   }
 
   interrupt(): void {
@@ -50,11 +54,12 @@ export class DisconnectWatch implements Interruptible {
 
   handleEvent(): void {
     // An upgrade aborts the signal too.
-    if (!mayBeUpgraded(this.#request)) this.#left();
+    if (!this.mayBeUpgraded) this.#left();
   }
 
   /** Deno also aborts the signal after a response that succeeded. */
   ignoreSignal(): void {
+    this.#putOff?.stop();
     this.#signal?.removeEventListener("abort", this);
   }
 

@@ -10,7 +10,7 @@ import type { Interruptible, Watch } from "../core/_watchers.ts";
 import { suppressedErrors } from "../core/errors.ts";
 import { cancelLateResponses, quietEchoes, replaceResponse } from "./_context.ts";
 import { Delivery } from "./_delivery.ts";
-import { DisconnectWatch, isBrokenUpload, mayBeUpgraded } from "./_disconnect.ts";
+import { DisconnectWatch, isBrokenUpload } from "./_disconnect.ts";
 import { completionOf, whenTaken } from "./_hand_over.ts";
 import { clientTimeout, reportLate } from "./_settings.ts";
 import { visitOf } from "./_visit.ts";
@@ -49,7 +49,7 @@ export class Exchange implements Observer, Interruptible {
     this.scope = new ScopeHandle(this.node);
     superviseFailures(this.node, (error) => this.fail(error));
     this.#cancelWatch = watchersOfNode(this.node).add(this);
-    this.disconnect = new DisconnectWatch(raw, visit?.client, () => this.clientLeft());
+    this.disconnect = new DisconnectWatch(raw, visit, () => this.clientLeft());
     // Without the relay, a broken upload throws before anything else tells of the disconnect.
     if (this.disconnect.usesSignal && method !== "GET") this.#quietEchoes();
     this.#setDeadline();
@@ -94,7 +94,8 @@ export class Exchange implements Observer, Interruptible {
   #timeOut(ms: number): void {
     this.#stop(504, Cancellation.timeout(ms));
     const answerEarly = () => {
-      if (mayBeUpgraded(this.c.req.raw)) return;
+      // After `Deno.upgradeWebSocket`, any response but its own closes the whole server.
+      if (this.disconnect.mayBeUpgraded) return;
       this.#answerStopped(NOTHING);
       const reopen = () => cancelLateResponses(this.c);
       const completion = completionOf(this.c);

@@ -1,6 +1,7 @@
 import type { Context } from "hono";
 import type { Node } from "../core/_node.ts";
 import type { Watchers } from "../core/_watchers.ts";
+import type { Latecomers } from "./_latecomers.ts";
 
 /** A client's connection, as far as something other than `Deno.serve` can see it. */
 export interface Client {
@@ -19,6 +20,8 @@ export interface Visit {
   readonly owner: Node;
   readonly info: Deno.ServeHandlerInfo;
   readonly client: Client | undefined;
+  /** Set until the app first waits, since until then it cannot have heard of a disconnect. */
+  latecomers: Latecomers | undefined;
 }
 
 export const VISIT: unique symbol = Symbol("Corral visit");

@@ -33,7 +33,7 @@ testEverywhere(
       const { socket, response } = Deno.upgradeWebSocket(c.req.raw);
       socket.onmessage = ({ data }) => socket.send(`${data} ${c.var.scope.signal.reason.name}`);
       socket.onclose = closed.resolve;
-      await forever(c.var.scope).catch(() => {});
+      await forever(c.var.scope).catch(() => new Promise((resolve) => setTimeout(resolve, 20)));
       return response;
     });
     await using server = start();
