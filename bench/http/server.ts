@@ -17,6 +17,8 @@ const local = {
 
 const call = (signal?: AbortSignal) => fetch(upstream!, { signal }).then((it) => it.text());
 
+const pause = () => new Promise((resolve) => setTimeout(resolve, 5));
+
 function largeBody(): Response {
   let left = 1_000;
   return new Response(
@@ -35,6 +37,7 @@ function withCorral(timeout?: number): Hono<ScopeEnv> {
       const { signal } = c.var.scope;
       return c.json(await tryJoinAll(THREE.map(() => (s) => call(s.signal)), { signal }));
     })
+    .get("/waits", async (c) => (await pause(), c.json(THREE)))
     .get("/large", largeBody);
 }
 
@@ -47,11 +50,17 @@ function withSignal(signalOf: (c: Context) => AbortSignal): Hono<SignalEnv> {
       await c.req.text();
       return c.json(await Promise.all(THREE.map(() => call())));
     })
+    .get("/waits", async (c) => (await pause(), c.json(THREE)))
     .get("/large", largeBody);
 }
 
 const requestSignal = (c: Context) => c.req.raw.signal;
 const recipe = (c: Context) => AbortSignal.any([c.req.raw.signal, AbortSignal.timeout(TIMEOUT)]);
+
+async function serveOnNode({ fetch }: Pick<Hono, "fetch">): Promise<void> {
+  const node = await import("@hono/node-server");
+  node.serve({ ...local, fetch }, local.onListen);
+}
 
 const SERVERS: Record<string, () => unknown> = {
   baseline: () => Deno.serve(local, withSignal(requestSignal).fetch),
@@ -59,10 +68,8 @@ const SERVERS: Record<string, () => unknown> = {
   direct: () => serve(withCorral(), { ...local, direct: true }),
   "direct-timeout": () => serve(withCorral(TIMEOUT), { ...local, direct: true }),
   serve: () => serve(withCorral(), local),
-  async node() {
-    const node = await import("@hono/node-server");
-    node.serve({ ...local, fetch: withSignal(requestSignal).fetch }, local.onListen);
-  },
+  node: () => serveOnNode(withSignal(requestSignal)),
+  "node-scoped": () => serveOnNode(withCorral()),
   async effect() {
     const { Effect } = await import("effect");
     const { HttpEffect, HttpServerResponse } = await import("effect/http");
