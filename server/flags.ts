@@ -28,6 +28,12 @@ export interface Flags {
   maxRequests: number;
 }
 
+/** The build of `@std` that development uses has no types. */
+type Parsed =
+  & Partial<Record<"port" | "host" | "timeout" | "grace" | "max-requests", string>>
+  & Record<"_" | "upstream" | "forward-header", string[]>
+  & Record<"help" | "inspect", boolean>;
+
 /** Throws an error of one line for a bad flag. `PORT` is read only if `--port` is absent. */
 export function parseFlags(args: string[], envPort: () => string | undefined): Flags {
   const flags = parseArgs(args, {
@@ -36,13 +42,7 @@ export function parseFlags(args: string[], envPort: () => string | undefined): F
     collect: ["upstream", "forward-header"],
     alias: { h: "help" },
     unknown: refuseUnknown,
-  }) as Partial<Record<string, string>> & {
-    _: string[];
-    help: boolean;
-    inspect: boolean;
-    upstream: string[];
-    "forward-header": string[];
-  };
+  }) as unknown as Parsed;
   flags._.forEach(refuseUnknown);
   if (flags.host === "") throw new Error("Cannot use an empty --host: give an address");
   return {

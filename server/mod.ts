@@ -3,7 +3,7 @@
  * and no upstream left working for a client that has gone.
  *
  * ```sh
- * deno run --allow-net --allow-env=PORT jsr:@corral/corral/server --upstream users=http://localhost:3000
+ * deno run --allow-net --allow-env=PORT jsr:@corral/corral/server --help
  * ```
  *
  * @module

@@ -1,20 +1,25 @@
-import html from "./page/index.html" with { type: "text" };
-import script from "./page/page.js" with { type: "text" };
-import css from "./page/page.css" with { type: "text" };
-
 const HEADERS = {
   "content-security-policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
   "x-content-type-options": "nosniff",
 };
 
-function file(text: string, type: string): () => Response {
+/** JSR takes no text imports. `fetch` reads the file wherever the package is, local or remote. */
+function file(name: string, type: string): () => Promise<Response> {
   const headers = { ...HEADERS, "content-type": `${type}; charset=utf-8` };
-  return () => new Response(text, { headers });
+  let text: string | undefined;
+  return async () => new Response(text ??= await load(name), { headers });
 }
 
-/** The page, by path. Its files are imports, so serving them takes no permission. */
-export const PAGE_FILES: Record<string, () => Response> = {
-  "/": file(html, "text/html"),
-  "/page.js": file(script, "text/javascript"),
-  "/page.css": file(css, "text/css"),
+async function load(name: string): Promise<string> {
+  const response = await fetch(new URL(`./page/${name}`, import.meta.url));
+  const text = await response.text();
+  if (!response.ok) throw new Error(`Cannot load ${response.url}: status ${response.status}`);
+  return text;
+}
+
+/** The page, by path. */
+export const PAGE_FILES: Record<string, () => Promise<Response>> = {
+  "/": file("index.html", "text/html"),
+  "/page.js": file("page.js", "text/javascript"),
+  "/page.css": file("page.css", "text/css"),
 };

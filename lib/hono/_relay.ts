@@ -30,10 +30,13 @@ export class Relay {
   }
 
   /** Relays until `stopAccepting` has been called and every connection has closed. */
-  async forwardTo(port: number, isTls: boolean): Promise<void> {
+  async forwardTo(innerPort: () => number | undefined, isTls: boolean): Promise<void> {
     while (this.#isAccepting) {
       try {
-        this.#relay(await this.#listener.accept(), port, isTls).catch(ignore);
+        const outer = await this.#listener.accept();
+        const port = innerPort();
+        if (port === undefined) outer.close();
+        else this.#relay(outer, port, isTls).catch(ignore);
       } catch {
         // Out of descriptors, most likely. They come back as connections close.
         if (this.#isAccepting) await new Promise((resolve) => setTimeout(resolve, ACCEPT_RETRY_MS));

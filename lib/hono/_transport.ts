@@ -1,5 +1,5 @@
-import { ignore } from "../core/_failures.ts";
 import type { Admission } from "./_admission.ts";
+import { HttpServer } from "./_http_server.ts";
 import { BrokenOff } from "./_outgoing_body.ts";
 import { LOOPBACK, Relay } from "./_relay.ts";
 import type { ServeOptions } from "./types.ts";
@@ -8,14 +8,12 @@ import type { ServeOptions } from "./types.ts";
 export class Transport {
   readonly addr: Deno.NetAddr;
   readonly relay: Relay | undefined;
-  readonly #http: Deno.HttpServer<Deno.NetAddr>;
+  readonly #http: HttpServer;
   readonly #relayed: Promise<void> | undefined;
-  readonly #forced = new AbortController();
-  #isClosing = false;
 
   constructor(admission: Admission, options: ServeOptions) {
     const { hostname = "0.0.0.0", port = 8000, cert, key, direct } = options;
-    const relay = this.relay = direct ? undefined : new Relay(hostname, port);
+    const relay = this.relay = direct || isPlacedByHost() ? undefined : new Relay(hostname, port);
     const handler: Deno.ServeHandler<Deno.NetAddr> = (request, info) => {
       if (relay === undefined) return admission.admit(request, info, undefined);
       const client = relay.clientAt(info.remoteAddr);
@@ -23,34 +21,31 @@ export class Transport {
       return new Response(null, { status: 421, headers: { connection: "close" } });
     };
     try {
-      this.#http = Deno.serve({
-        ...(relay === undefined ? { hostname, port } : { hostname: LOOPBACK, port: 0 }),
-        ...(cert === undefined && key === undefined ? {} : { cert, key }),
-        signal: this.#forced.signal,
-        onListen: ignore,
-        onError,
-      }, handler);
+      this.#http = new HttpServer(
+        {
+          ...(relay === undefined ? { hostname, port } : { hostname: LOOPBACK, port: 0 }),
+          ...(cert === undefined && key === undefined ? {} : { cert, key }),
+          onError,
+        },
+        handler,
+        relay === undefined,
+      );
     } catch (error) {
       relay?.stopAccepting();
       throw relay !== undefined && error instanceof Deno.errors.NotCapable ? explain(error) : error;
     }
-    this.addr = relay?.addr ?? this.#http.addr;
-    this.#relayed = relay?.forwardTo(this.#http.addr.port, cert !== undefined);
+    this.addr = relay?.addr ?? this.#http.addr!;
+    this.#relayed = relay?.forwardTo(() => this.#http.addr?.port, cert !== undefined);
   }
 
-  /** Closes idle connections, and the others as their responses end. It breaks uploads. */
   async close(): Promise<void> {
-    this.#isClosing = true;
-    if (!this.#forced.signal.aborted) await this.#http.shutdown();
-    await this.#http.finished;
+    await this.#http.close();
     await this.#relayed;
   }
 
-  /** Cuts every connection. Deno cannot do that for its own once `close` has begun. */
   cutOff(): void {
     this.relay?.closeAll();
-    if (this.#isClosing) this.#http.unref();
-    else this.#forced.abort();
+    this.#http.cutOff();
   }
 }
 
@@ -63,4 +58,11 @@ function explain(cause: Error): Error {
   const message = "Cannot watch for disconnects: " +
     `add ${LOOPBACK} to --allow-net, or serve with { direct: true }`;
   return new Deno.errors.NotCapable(message, { cause });
+}
+
+/** A hosting platform that sets this moves `Deno.serve` to its own socket, past any relay. */
+function isPlacedByHost(): boolean {
+  const variable = "DENO_SERVE_ADDRESS";
+  const mayRead = Deno.permissions.querySync({ name: "env", variable }).state === "granted";
+  return mayRead && Boolean(Deno.env.get(variable));
 }

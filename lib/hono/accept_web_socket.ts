@@ -1,4 +1,4 @@
-import type { Context } from "hono";
+import type { Context } from "./_hono_types.ts";
 import { checkOptions, checkType } from "../core/_check.ts";
 import type { Scope } from "../core/types.ts";
 import { Delivery } from "./_delivery.ts";

@@ -1,4 +1,4 @@
-import type { MiddlewareHandler } from "hono";
+import type { MiddlewareHandler } from "./_hono_types.ts";
 import { Exchange } from "./_exchange.ts";
 import { settingsFrom } from "./_settings.ts";
 import type { ScopedOptions, ScopeEnv } from "./types.ts";

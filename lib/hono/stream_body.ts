@@ -1,4 +1,4 @@
-import type { Context } from "hono";
+import type { Context } from "./_hono_types.ts";
 import { ignore } from "../core/_failures.ts";
 import { ScopeClosedError } from "../core/errors.ts";
 import { Channel } from "../sync/channel.ts";

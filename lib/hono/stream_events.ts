@@ -1,4 +1,4 @@
-import type { Context } from "hono";
+import type { Context } from "./_hono_types.ts";
 import { badValue, checkCount, checkFunction, checkOptions } from "../core/_check.ts";
 import { streamBody } from "./stream_body.ts";
 import type { EventsOptions, Producer, ServerEvent } from "./types.ts";

@@ -1,4 +1,4 @@
-import type { Context } from "hono";
+import type { Context } from "./_hono_types.ts";
 import type { TaskNode } from "../core/task_tree.ts";
 import type { Scope } from "../core/types.ts";
 

@@ -100,3 +100,10 @@ Deno.test("deno run server shows its help, and listens on PORT", async () => {
   const [, url] = await server.printed(/Try: curl '(.*)'/);
   assertEquals((await (await fetch(url)).json()).results.map(({ body }) => body), ["a", "b"]);
 });
+
+Deno.test("on a platform that sets DENO_SERVE_ADDRESS, it serves there", async () => {
+  const env = { DENO_SERVE_ADDRESS: "tcp:127.0.0.1:0" };
+  await using server = launch(Deno.execPath(), [...SERVER, "--port=1"], { env });
+  const [, url, port] = await server.printed(/Listening on (.*:(\d+)\/)/);
+  assertEquals([port === "1", await (await fetch(`${url}healthz`)).text()], [false, "ok\n"]);
+});

@@ -8,8 +8,16 @@ export const SERVER = JSON.parse(Deno.readTextFileSync(new URL("../../deno.json"
   .tasks.server.split(" ").slice(1);
 
 /** The real gateway, in a process of its own. */
-export async function startGateway(...flags) {
-  const process = launch(Deno.execPath(), [...SERVER, "--port=0", "--grace=0", ...flags]);
+export const startGateway = (...flags) => startGatewayWith({}, ...flags);
+
+/** `runtime` has flags for Deno, and `ulimit` the arguments of a limit on the process. */
+export async function startGatewayWith({ runtime = [], ulimit, env }, ...flags) {
+  const args = [...SERVER.toSpliced(1, 0, ...runtime), "--port=0", "--grace=0", ...flags];
+  const process = ulimit === undefined
+    ? launch(Deno.execPath(), args, { env })
+    : launch("sh", ["-c", `ulimit ${ulimit} && exec "$@"`, "sh", Deno.execPath(), ...args], {
+      env,
+    });
   const [, url, port] = await process.printed(/Listening on (http:\S+:(\d+))\//);
   const ask = async (path, init) => {
     const response = await fetch(url + path, init);

@@ -19,6 +19,13 @@ export async function run(command, args, options = {}) {
   };
 }
 
+/** What a command prints. It must succeed. */
+export async function succeed(command, args, options) {
+  const { code, stdout, stderr } = await run(command, args, options);
+  if (code !== 0) throw new Error(`${command} ${args.join(" ")} failed:\n${stdout}${stderr}`);
+  return stdout;
+}
+
 export const deno = (args, options) => run(Deno.execPath(), args, options);
 
 /** Starts a command whose output gathers in `output`. Disposal ends it. */

@@ -1,6 +1,7 @@
 import { settle } from "./tasks.ts";
 
 const encoder = new TextEncoder();
+const OK = "HTTP/1.1 200 OK\r\nconnection: close\r\ncontent-length: 2\r\n\r\nok";
 
 /** Resolves once `condition` holds. The deadline only turns a hang into a message. */
 export async function until(condition, what = `${condition}`) {
@@ -13,7 +14,8 @@ export async function until(condition, what = `${condition}`) {
 
 /**
  * A raw TCP upstream that sees for itself when a connection closes. By path: `/hang` never
- * answers, `/endless` sends a head and one chunk, `/reset` hangs up, and `/cut` breaks off its body.
+ * answers, `/endless` sends a head and one chunk, `/trickle` goes on sending chunks, `/reset`
+ * hangs up, `/cut` breaks off its body, and `/ok` answers and closes.
  */
 export function startUpstream() {
   const listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
@@ -22,6 +24,9 @@ export function startUpstream() {
     url: `http://127.0.0.1:${listener.addr.port}`,
     requests: 0,
     closed: 0,
+    get open() {
+      return connections.size;
+    },
     received: (count) => until(() => upstream.requests >= count, `${count} upstream requests`),
     sawClosed: (count) => until(() => upstream.closed >= count, `${count} upstream closes`),
     send: (text) => Promise.all([...connections].map((it) => it.write(encoder.encode(text)))),
@@ -36,12 +41,20 @@ export function startUpstream() {
     const buffer = new Uint8Array(65536);
     const head = new TextDecoder().decode(buffer.subarray(0, await connection.read(buffer) ?? 0));
     const path = head.split(" ")[1] ?? "";
-    if (/endless|cut/.test(path)) {
+    if (/endless|cut|trickle/.test(path)) {
       const start = "HTTP/1.1 200 OK\r\ntransfer-encoding: chunked\r\n\r\n5\r\nfirst\r\n";
       await connection.write(encoder.encode(start));
     }
     if (path !== "") upstream.requests++;
-    if (!/reset|cut/.test(path)) { while (await connection.read(buffer) !== null); }
+    if (path === "/ok") await connection.write(encoder.encode(OK));
+    if (/reset|cut/.test(path)) return;
+    const drip = () => connection.write(encoder.encode("1\r\n.\r\n")).catch(() => {});
+    const dripping = path === "/trickle" ? setInterval(drip, 5) : undefined;
+    try {
+      while (await connection.read(buffer) !== null);
+    } finally {
+      clearInterval(dripping);
+    }
   };
   const accepting = (async () => {
     for await (const connection of listener) {
