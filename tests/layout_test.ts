@@ -1,4 +1,4 @@
-import { assert, assertEquals } from "@std/assert";
+import { assert, assertEquals, assertMatch } from "@std/assert";
 import { deno, ROOT } from "./support/processes.ts";
 
 /** What each folder may import, beside itself. */
@@ -37,4 +37,13 @@ Deno.test("imports point one way, and the library loads no dependency", async ()
     return ![folder, ...MAY_IMPORT[folder]].some((allowed) => to.startsWith(allowed));
   });
   assertEquals(strays, []);
+});
+
+Deno.test("the two manifests agree, and every entry point has module docs", async () => {
+  const read = (path) => Deno.readTextFile(new URL(path, ROOT));
+  const [jsr, npm] = (await Promise.all(["deno.json", "package.json"].map(read))).map((it) =>
+    JSON.parse(it)
+  );
+  assertEquals([npm.version, Object.keys(npm.exports)], [jsr.version, Object.keys(jsr.exports)]);
+  for (const path of Object.values(jsr.exports)) assertMatch(await read(path), /^\/\*\*.*@module/s);
 });

@@ -29,7 +29,7 @@ export class Run<T> {
   async drive(
     clock: VirtualClock,
     bounds: Bounds,
-    fire = () => clock.fireNextTimer(),
+    fire: () => void = () => clock.fireNextTimer(),
   ): Promise<string | undefined> {
     let [timers, idleMs] = [0, 0];
     while (true) {

@@ -1,0 +1,62 @@
+import { assertEquals, assertMatch, assertNotMatch } from "@std/assert";
+import { deno, succeed, tempDir } from "../support/processes.ts";
+import {
+  assertEveryEntryWorks,
+  assertGatewayWorks,
+  assertReadmeAppWorks,
+  copyCheckout,
+  newProject,
+} from "./new_user.ts";
+import { startRegistry } from "./registry.ts";
+
+const CORRAL = { "@corral/corral": "jsr:@corral/corral@^0.1" };
+const config = (imports, rest) => ({
+  "deno.json": { imports: { ...CORRAL, ...imports }, ...rest },
+});
+
+Deno.test("the JSR package", async (t) => {
+  await using temp = await tempDir();
+  await using registry = startRegistry(`${temp.path}/published`);
+  const checkout = await copyCheckout(`${temp.path}/corral`);
+  const env = { JSR_URL: registry.url, GITHUB_ACTIONS: "" };
+  const project = async (name, files) => ({
+    cwd: await newProject(`${temp.path}/${name}`, files),
+    env,
+  });
+
+  await t.step("its dry run is clean, and it holds the sources alone", async () => {
+    const { code, stderr } = await deno(["task", "release", "--dry-run"], { cwd: checkout, env });
+    assertEquals(code, 0, stderr);
+    assertNotMatch(stderr, /warning/i);
+    await succeed(Deno.execPath(), ["task", "release", "--token=stand-in"], { cwd: checkout, env });
+    for (const path of registry.published.files) {
+      assertMatch(path, /^(lib\/|server\/|docs\/|mod.ts|deno.json|README.md|LICENSE)/);
+      if (!path.endsWith(".ts")) continue;
+      const source = await Deno.readTextFile(`${registry.published.folder}/${path}`);
+      // The registry itself refuses all but the first.
+      assertEquals(source.match(/^import .*(deno-std|@corral|@\*|with \{)/m), null, path);
+    }
+  });
+
+  await t.step(
+    "a new project runs the README's app, each entry point and the gateway",
+    async () => {
+      const options = await project("app", config({ hono: "npm:hono@^5" }));
+      await assertReadmeAppWorks(options);
+      await assertEveryEntryWorks(options);
+      await assertGatewayWorks("jsr:@corral/corral/server", options);
+    },
+  );
+
+  await t.step("with one more line in its import map, so does one on Hono 4", async () => {
+    const hono = "npm:hono@^4";
+    await assertReadmeAppWorks(await project("four", config({ hono, "npm:hono@^5.0.3": hono })));
+  });
+
+  await t.step("a link to a clone stands in for the release", async () => {
+    const files = config({ hono: "npm:hono@^5" }, { links: ["../corral"] });
+    const { cwd } = await project("linked", files);
+    await using empty = startRegistry(`${temp.path}/nothing`);
+    await assertReadmeAppWorks({ cwd, env: { JSR_URL: empty.url } });
+  });
+});
