@@ -17,7 +17,7 @@ const TREE_IS_OFF = new Problem(
   "The tree shows other people's requests, so it is off unless the server runs with --inspect.",
 );
 
-export interface GatewayOptions {
+interface GatewayOptions {
   /** Base URLs by name. `delay` is built in, unless it is named here. */
   upstreams: ReadonlyMap<string, string>;
   /** Milliseconds that a request may take. */

@@ -57,9 +57,17 @@ export function causeChain(error: unknown): unknown[] {
  * `reason` is why the work was cancelled, or `NOTHING` if it was not.
  */
 export function failureIn(error: unknown, reason: unknown): unknown {
-  if (reason !== NOTHING && (error === reason || isAbort(error))) return NOTHING;
+  if (reason !== NOTHING && error === reason) return NOTHING;
+  if (reason !== NOTHING && isAbort(error)) return failureBehind(error);
   if (read(error, "name") === "SuppressedError") return failureInPair(error, reason);
   return reason !== NOTHING && causeChain(error).includes(reason) ? NOTHING : error;
+}
+
+/** An abort that was a failure further down may carry real ones, which must not vanish with it. */
+function failureBehind(abort: unknown): unknown {
+  const real = followersOf(abort).filter((later) => !isAbort(later));
+  for (const later of real) suppress(real[0], later);
+  return real.length > 0 ? real[0] : NOTHING;
 }
 
 /** `await using` pairs what a block threw with what its disposal threw. */

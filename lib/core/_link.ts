@@ -10,7 +10,7 @@ import { Watchers } from "./_watchers.ts";
 import type { JoinOptions } from "./types.ts";
 
 /** The live scope that `signal` belongs to, if any. */
-export function ownerOf(signal: AbortSignal | undefined): Node | undefined {
+function ownerOf(signal: AbortSignal | undefined): Node | undefined {
   return (signal as ScopeSignal | undefined)?.[NODE];
 }
 

@@ -12,7 +12,7 @@ const CLEANUP_MS = 5_000;
 /** How long their last bytes get to reach the clients, and the sockets to close. */
 const FLUSH_MS = 500;
 
-export interface Parts {
+interface Parts {
   readonly admission: Admission;
   readonly transport: Transport;
   /** The owner of every request's scope. */

@@ -11,7 +11,7 @@ import type { Scenario } from "./sweep_cancellation.ts";
 
 const BOUNDS = { ioWait: 0, maxTimers: MAX_TIMERS };
 
-export interface Fault {
+interface Fault {
   readonly what: string;
   readonly cause?: unknown;
 }

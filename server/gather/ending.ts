@@ -2,7 +2,7 @@ import { Problem } from "../problem.ts";
 import { CallFailed, type Result } from "./result.ts";
 
 /** How a whole fan-out ended. */
-export interface Ending {
+interface Ending {
   readonly results: readonly Result[];
   readonly problem?: Problem;
 }

@@ -186,3 +186,15 @@ Deno.test("cancelling leaves no unhandled rejection from calls that nobody await
   }, { limit: 1 }));
   assertEquals(error, "stop");
 });
+
+Deno.test("a failure behind an abort surfaces where that abort counts as an echo", async () => {
+  const error = new Error("behind");
+  const thrown = await rejection(scope((outer) => {
+    outer.cancel();
+    return scope((inner) => {
+      inner.defer(() => Promise.reject(error));
+      throw new DOMException("its own", "AbortError");
+    });
+  }));
+  assertStrictEquals(thrown, error);
+});
