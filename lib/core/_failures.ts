@@ -26,6 +26,16 @@ export function suppress(first: unknown, later: unknown): void {
   else if (list.length < MAX_FOLLOWERS && !list.includes(later)) list.push(later);
 }
 
+/**
+ * Which of two failures leads, with the other kept behind it. That is the earlier, unless it is only
+ * the abort that the later one has caused, as in a wait on the signal of a group that has failed.
+ */
+export function firstOf(earlier: unknown, later: unknown): unknown {
+  const isEcho = isAbortedBy(earlier, later);
+  for (const it of isEcho ? followersOf(earlier) : [later]) suppress(isEcho ? later : earlier, it);
+  return isEcho ? later : earlier;
+}
+
 export function followersOf(error: unknown): readonly unknown[] {
   return isObject(error) && followers.get(error) || [];
 }
@@ -76,7 +86,8 @@ function failureInPair(pair: unknown, reason: unknown): unknown {
   if (thrownFirst === NOTHING || thrownLater === NOTHING) return pair;
   const earlier = failureIn(thrownFirst, reason);
   const later = failureIn(thrownLater, reason);
-  if (earlier === NOTHING || earlier === later || isAbortedBy(earlier, later)) return later;
+  if (isAbortedBy(thrownFirst, later)) return firstOf(thrownFirst, later);
+  if (earlier === NOTHING || earlier === later) return later;
   return later === NOTHING || isAbortedBy(later, earlier) ? earlier : pair;
 }
 

@@ -1,6 +1,7 @@
 import type { NOTHING } from "./_failures.ts";
 import type { List } from "./_list.ts";
 import type { Waiter } from "./_wait.ts";
+import type { Watchers } from "./_watchers.ts";
 
 /** What `select` and streams can take from without any risk of losing a value. */
 export interface Source<T> {
@@ -13,5 +14,11 @@ export interface Source<T> {
   take(): T;
 }
 
+/** A channel or a group, which a stream can wait on without taking anything yet. */
+export interface Watchable<T> extends Source<T> {
+  /** Resolves when it may have become ready, or have ended. */
+  changed(watchers: Watchers): Promise<void>;
+}
+
 /** The source behind each channel and group, kept out of their public types. */
-export const sources: WeakMap<object, Source<unknown>> = new WeakMap();
+export const sources: WeakMap<object, Watchable<unknown>> = new WeakMap();

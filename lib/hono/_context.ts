@@ -50,10 +50,25 @@ function unavailable(): Response {
 /** Hono shows a handler's result only to a context that is not finalized. */
 export function cancelLateResponses(c: Context): void {
   Object.defineProperty(c, "finalized", { configurable: true, get: () => false, set: ignore });
-  const { res } = c;
+  const { status } = c.res;
   Object.defineProperty(c, "res", {
     configurable: true,
-    get: () => res,
-    set: (late: Response | undefined) => late && cancelBody(late),
+    get: () => new Response(null, { status }),
+    // Middleware that returns `next()` makes Hono assign the context itself.
+    set: (late: unknown) => late instanceof Response && cancelBody(late),
   });
+}
+
+/** Hono 5 forgets the handler's path parameters once it has returned, and a producer runs on. */
+export function keepParams({ req }: Context): void {
+  const { param, routeIndex } = req;
+  req.param = ((...args: unknown[]) => {
+    const current = req.routeIndex;
+    req.routeIndex = routeIndex;
+    try {
+      return Reflect.apply(param, req, args);
+    } finally {
+      req.routeIndex = current;
+    }
+  }) as typeof param;
 }

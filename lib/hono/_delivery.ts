@@ -47,6 +47,7 @@ export class Delivery implements TransferListener {
     if (!isStreamed) return this.end();
     if (c.req.method === "HEAD") {
       cancelBody(c.res);
+      setResponse(c, new Response(null, c.res));
       return this.transferDropped();
     }
 

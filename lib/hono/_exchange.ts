@@ -112,6 +112,7 @@ export class Exchange implements Observer, Interruptible {
 
   clientLeft(): void {
     if (this.#answer === undefined) this.delivery?.abandon();
+    else if (this.#settings.onDisconnect === "finish") this.#quietEchoes();
     if (this.#settings.onDisconnect !== "finish") {
       this.#stop(499, new Cancellation(new DOMException("The client has left", "AbortError")));
     }

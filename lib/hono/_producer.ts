@@ -3,6 +3,7 @@ import { checkFunction } from "../core/_check.ts";
 import { ScopeHandle } from "../core/_scope_handle.ts";
 import type { TaskHandle } from "../core/_task.ts";
 import type { Work } from "../core/types.ts";
+import { keepParams } from "./_context.ts";
 import { Delivery } from "./_delivery.ts";
 import { Exchange } from "./_exchange.ts";
 
@@ -20,6 +21,7 @@ export function spawnProducer(
   name: string,
   work: Work<unknown>,
 ): TaskHandle<unknown> {
+  keepParams(exchange.c);
   const task = exchange.scope.spawn((scope) => {
     ScopeHandle.nodeOf(scope).extend().ignoresOuterDeadlines = true;
     return work(scope);

@@ -34,7 +34,8 @@ export function streamBody(c: Context, producer: Producer<string | Uint8Array>):
   const task = spawnProducer(exchangeFor(c, producer), "producer", (scope) =>
     producer((chunk) => {
       if (hasEnded) return Promise.reject(new ScopeClosedError("Cannot send: the body has ended"));
-      return chunks.send(chunk, scope);
+      // The producer may reuse its buffer long before the bytes have left.
+      return chunks.send(chunk instanceof Uint8Array ? new Uint8Array(chunk) : chunk, scope);
     }, scope));
   // The end queues behind any send that the producer did not await.
   task.then(() => (hasEnded = true, chunks.send(END)), (error) => chunks.close(error)).catch(

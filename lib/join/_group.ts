@@ -1,19 +1,20 @@
 import { Cancellation } from "../core/_cancellation.ts";
-import { causeChain, NOTHING } from "../core/_failures.ts";
+import { NOTHING } from "../core/_failures.ts";
 import { openNode, tether } from "../core/_link.ts";
 import { List } from "../core/_list.ts";
 import { Node, type Observer } from "../core/_node.ts";
 import { Queue } from "../core/_queue.ts";
 import { Slots } from "../core/_slots.ts";
-import type { Source } from "../core/_source.ts";
+import type { Watchable } from "../core/_source.ts";
 import type { TaskHandle } from "../core/_task.ts";
 import { discard } from "../core/_values.ts";
 import { resolveAll, Wait, type Waiter } from "../core/_wait.ts";
+import type { Watchers } from "../core/_watchers.ts";
 import { outcomeOf } from "./_outcome_of.ts";
 import type { GroupOptions, Outcome } from "./types.ts";
 
 /** The state of a `SpawnGroup`: a node whose body lasts until disposal, and its ended tasks. */
-export class Group<T> implements Source<Outcome<T>>, Observer {
+export class Group<T> implements Watchable<Outcome<T>>, Observer {
   readonly node: Node;
   readonly takers: List<Waiter<Outcome<T> | typeof NOTHING>> = new List();
   /** Set while a join is stopping every task. */
@@ -85,13 +86,14 @@ export class Group<T> implements Source<Outcome<T>>, Observer {
   }
 
   /** Resolves after the next task has ended. */
-  changed(): Promise<void> {
-    return new Wait(undefined, this.#watching).promise;
+  changed(watchers?: Watchers): Promise<void> {
+    return new Wait(watchers, this.#watching).promise;
   }
 
   #taskEnded(task: TaskHandle<unknown>): void {
     const { node } = task;
-    const fails = node.status === "rejected" && this.#options.policy !== "settled";
+    const fails = node.status === "rejected" && this.#options.policy !== "settled" &&
+      this.stopping === undefined;
     if (fails && this.node.failure === NOTHING) this.#firstFailed = task;
     const taker = this.takers.first;
     if (taker === undefined) this.#unjoined.push(node);
@@ -155,12 +157,12 @@ export class Group<T> implements Source<Outcome<T>>, Observer {
   }
 
   ended(node: Node): void {
+    // A join that is still pending must not take what is left for the whole.
+    if (this.isReady) node.cancellation ??= new Cancellation();
     while (this.isReady) this.drop(this.takeNode());
     this.#notify(0);
     const owner = node.parent;
     if (owner === undefined || this.#isDisposedByUser || !this.#hasUnseenFailure) return;
-    // A wait on the group's signal may have failed the owner with a mere echo of this failure.
-    if (causeChain(owner.failure).includes(node.cancellation?.reason)) owner.failure = NOTHING;
     owner.fail(this.see(node.failure));
   }
 }

@@ -58,7 +58,8 @@ export async function* values<T>(group: Group<T>): AsyncIterableIterator<T> {
   // Values that came before a failure are still given, but none once the group is cancelled.
   const isCancelled = () => node.status === "cancelled";
   while (!group.hasEnded && !isCancelled()) {
-    const pause = group.isReady ? pauseIfGreedy() : group.changed();
+    if (!group.isReady) await group.changed();
+    const pause = pauseIfGreedy();
     if (pause !== undefined) await pause;
     if (!group.isReady || isCancelled()) continue;
     const outcome = group.take();

@@ -6,7 +6,7 @@ import type { Node } from "../core/_node.ts";
 import { ScopeHandle } from "../core/_scope_handle.ts";
 import { sources } from "../core/_source.ts";
 import { Wait } from "../core/_wait.ts";
-import { completed } from "../core/_yield.ts";
+import { completed, pauseIfGreedy } from "../core/_yield.ts";
 import { ScopeClosedError } from "../core/errors.ts";
 import type { Scope, SpawnOptions, Task, WaitOptions, Work } from "../core/types.ts";
 import { Group } from "./_group.ts";
@@ -16,7 +16,8 @@ import type { GroupOptions, Outcome } from "./types.ts";
 
 class NextOutcome<T> extends Wait<T | undefined> {
   override resolve(outcome: T | typeof NOTHING | undefined): void {
-    super.resolve(outcome === NOTHING ? undefined : outcome);
+    const result = outcome === NOTHING ? undefined : outcome;
+    super.resolve(pauseIfGreedy()?.then(() => result) as T | undefined ?? result);
   }
 }
 

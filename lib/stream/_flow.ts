@@ -3,13 +3,13 @@
 
 import { echo } from "../core/_failures.ts";
 import { tether, watchersOfNode } from "../core/_link.ts";
-import type { List } from "../core/_list.ts";
+import { List } from "../core/_list.ts";
 import { Node, type Observer } from "../core/_node.ts";
 import { run } from "../core/_scope_handle.ts";
 import { Sleep } from "../core/_sleep.ts";
-import { Wait, type Waiter } from "../core/_wait.ts";
+import { resolveAll, Wait, type Waiter } from "../core/_wait.ts";
 import type { Scope } from "../core/types.ts";
-import { Gate, type Pending } from "./_gate.ts";
+import type { Pending } from "./_gate.ts";
 
 /**
  * Takes one item, and is not called again before it has resolved. Whatever it waits for belongs to
@@ -77,16 +77,16 @@ export function each<T>(
   if (limit === 1) {
     return flow((item, from) => inChild(from, (node, scope) => body(item, node, scope)), parent);
   }
-  const room = new Gate();
+  const room = new List<Waiter<void>>();
   let running = 0;
   const ended = () => {
     running--;
-    room.open();
+    resolveAll(room, undefined);
   };
   return inChild(parent, (owner) =>
     flow((item, from) => {
       running++;
       spawn(owner, (node, scope) => body(item, node, scope), ended);
-      if (running >= limit) return room.close(from);
+      if (running >= limit) return waitIn(room, from);
     }, owner));
 }

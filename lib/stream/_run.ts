@@ -2,10 +2,11 @@
 
 import { Cancellation } from "../core/_cancellation.ts";
 import { ignore, NOTHING } from "../core/_failures.ts";
-import { hasSignals, openNode, tether } from "../core/_link.ts";
+import { hasSignals, openNode, tether, watchersOfNode } from "../core/_link.ts";
 import { List } from "../core/_list.ts";
-import type { Node, Observer } from "../core/_node.ts";
+import { Node, type Observer } from "../core/_node.ts";
 import { run, ScopeHandle } from "../core/_scope_handle.ts";
+import { bodiesIn } from "../core/_values.ts";
 import { resolveAll, Wait, type Waiter } from "../core/_wait.ts";
 import { scope } from "../core/scope.ts";
 import type { Flow } from "./_flow.ts";
@@ -34,6 +35,18 @@ export function runToEnd<R>(options: RunOptions, body: (node: Node) => Promise<R
   }, { signal, timeout, name });
 }
 
+/** An owner that returns an open body may be returning this run, which then follows its signal. */
+function dismiss(node: Node): void {
+  const owner = node.parent!;
+  if (node.cancellation !== undefined || bodiesIn(owner.value).length === 0) {
+    return node.cancel(new Cancellation());
+  }
+  owner.extend().removeChild(node);
+  node.parent = undefined;
+  const interrupt = (reason: unknown) => node.cancel(new Cancellation(reason));
+  node.extend().outerWatch = watchersOfNode(owner).add({ interrupt });
+}
+
 /** Starts on the first `next`. It runs in the background, so an abandoned one holds up no scope. */
 export class Puller<T> implements AsyncIterableIterator<T>, Observer {
   readonly #flow: Flow<T>;
@@ -46,7 +59,8 @@ export class Puller<T> implements AsyncIterableIterator<T>, Observer {
   #node: Node | undefined = undefined;
   #isDone = false;
   #isReturning = false;
-  #isAbandoned = false;
+  /** Stays in the owner for as long as nobody has seen the failure. */
+  #reminder: Node | undefined = undefined;
   /** What the next request is rejected with. */
   #error: unknown = NOTHING;
 
@@ -83,10 +97,7 @@ export class Puller<T> implements AsyncIterableIterator<T>, Observer {
   #start(): void {
     const node = this.#node = openNode(this, this.#options, "background");
     keepers.set(node, node.parent);
-    node.extend().dismiss = () => {
-      this.#isAbandoned = true;
-      node.cancel(new Cancellation());
-    };
+    node.extend().dismiss = () => dismiss(node);
     run(node, () => this.#flow((value, from) => this.#deliver(value, from), node));
   }
 
@@ -100,8 +111,19 @@ export class Puller<T> implements AsyncIterableIterator<T>, Observer {
 
   ended({ status, reason, parent }: Node): void {
     this.#isDone = true;
-    if (status === "rejected" && this.#isAbandoned) parent?.fail(reason);
     if (status === "rejected" || status === "cancelled" && !this.#isReturning) this.#error = reason;
+    if (status === "rejected" && parent !== undefined && this.#requests.size === 0) {
+      const reminder = this.#reminder = new Node(
+        parent,
+        "background",
+        { ended: ignore },
+        "failed stream",
+      );
+      reminder.extend().dismiss = () => {
+        parent.fail(reason);
+        reminder.endBody();
+      };
+    }
     this.#answerRest();
   }
 
@@ -110,6 +132,7 @@ export class Puller<T> implements AsyncIterableIterator<T>, Observer {
     if (request !== undefined && this.#error !== NOTHING) {
       if (this.#node?.status === "cancelled") request.promise.catch(ignore);
       request.reject(this.#error);
+      if (this.#reminder?.phase === "body") this.#reminder.endBody();
       this.#error = NOTHING;
     }
     resolveAll(this.#requests, DONE);

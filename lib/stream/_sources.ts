@@ -2,11 +2,11 @@ import { badValue } from "../core/_check.ts";
 import { isObject, NOTHING } from "../core/_failures.ts";
 import { watchersOfNode } from "../core/_link.ts";
 import type { Node } from "../core/_node.ts";
-import { type Source, sources } from "../core/_source.ts";
+import { sources, type Watchable } from "../core/_source.ts";
 import { reportStray } from "../core/_values.ts";
 import { Wait } from "../core/_wait.ts";
 import { pauseIfGreedy } from "../core/_yield.ts";
-import { type Emit, type Flow, inChild, sleepUntil, throwIfCancelled, waitIn } from "./_flow.ts";
+import { type Emit, type Flow, inChild, sleepUntil, throwIfCancelled } from "./_flow.ts";
 import type { Pending } from "./_gate.ts";
 import type { StreamSource } from "./types.ts";
 
@@ -21,7 +21,7 @@ export function flowOf<T>(source: StreamSource<T>, maker?: Node): Flow<T> {
   }
   if (isObject(source)) {
     const flow = flows.get(source) as Flow<T> | undefined;
-    const safe = sources.get(source) as Source<T> | undefined;
+    const safe = sources.get(source) as Watchable<T> | undefined;
     if (flow !== undefined) return flow;
     if (safe !== undefined) return (emit, node) => takeAll(safe, emit, node);
     if (source instanceof ReadableStream) {
@@ -46,12 +46,19 @@ function iterate<T>(items: Iterable<T>, emit: Emit<T>, node: Node): Promise<void
   const { promise, resolve, reject } = Promise.withResolvers<void>();
   const steps = (function* () {
     for (const item of items) {
-      const pending = emit(item, node);
-      if (pending !== undefined) yield pending;
-      const pause = pauseIfGreedy();
-      if (pause !== undefined) yield pause;
-      throwIfCancelled(node);
+      try {
+        const pending = emit(item, node);
+        if (pending !== undefined) yield pending;
+        const pause = pauseIfGreedy();
+        if (pause !== undefined) yield pause;
+        throwIfCancelled(node);
+      } catch (error) {
+        // A loop that is left by a throw ignores what closing its iterator throws.
+        node.failUnlessEcho(error);
+        break;
+      }
     }
+    throwIfCancelled(node);
   })();
   const advance = (step: () => IteratorResult<Pending>) => {
     try {
@@ -69,13 +76,17 @@ function iterate<T>(items: Iterable<T>, emit: Emit<T>, node: Node): Promise<void
   return promise;
 }
 
-async function takeAll<T>(source: Source<T>, emit: Emit<T>, node: Node): Promise<void> {
-  while (!source.hasEnded) {
-    const item = source.isReady ? source.take() : await waitIn(source.takers, node);
-    if (item === NOTHING) return;
-    await emit(item as T, node);
-    await pauseIfGreedy();
+/** An item is taken and emitted in one step, so that a cancellation cannot fall between the two. */
+async function takeAll<T>(source: Watchable<T>, emit: Emit<T>, node: Node): Promise<void> {
+  while (true) {
     throwIfCancelled(node);
+    if (source.hasEnded) return;
+    if (!source.isReady) {
+      await source.changed(watchersOfNode(node));
+      continue;
+    }
+    await emit(source.take(), node);
+    await pauseIfGreedy();
   }
 }
 
@@ -125,7 +136,11 @@ function reportUnlessEcho(node: Node, error: unknown): void {
 function iteratorOf<T>(stream: ReadableStream<T>): AsyncIterator<T> {
   const reader = stream.getReader();
   return {
-    next: () => reader.read() as Promise<IteratorResult<T>>,
+    async next() {
+      const result = await reader.read();
+      if (result.done) reader.releaseLock();
+      return result as IteratorResult<T>;
+    },
     return: () => reader.cancel().then(() => ({ done: true, value: undefined })),
   };
 }

@@ -2,6 +2,7 @@ import { timeoutError } from "../core/_cancellation.ts";
 import { NOTHING } from "../core/_failures.ts";
 import type { Node } from "../core/_node.ts";
 import { after, type Timer } from "../core/_timer.ts";
+import { discard } from "../core/_values.ts";
 import { type Flow, inChild, sleepUntil, spawn } from "./_flow.ts";
 import { Turns } from "./_turns.ts";
 
@@ -34,6 +35,7 @@ export function chunks<T>(flow: Flow<T>, size: number, maxWait: number): Flow<T[
         timer?.stop();
         // What a failing source has already given is still passed on.
         const later = isDownstreamOpen ? await flush(node).then(() => error, (it) => it) : error;
+        discard(chunk, undefined);
         node.failUnlessEcho(error);
         throw later;
       }
@@ -45,7 +47,12 @@ export function throttle<T>(flow: Flow<T>, ms: number): Flow<T> {
   return (emit, node) => {
     let dueAt = -Infinity;
     return flow(async (item, from) => {
-      if (performance.now() < dueAt) await sleepUntil(dueAt, from);
+      try {
+        if (performance.now() < dueAt) await sleepUntil(dueAt, from);
+      } catch (error) {
+        discard(item, undefined);
+        throw error;
+      }
       dueAt = performance.now() + ms;
       await emit(item, from);
     }, node);

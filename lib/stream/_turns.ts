@@ -1,6 +1,7 @@
 import { NOTHING } from "../core/_failures.ts";
 import { List } from "../core/_list.ts";
 import type { Node } from "../core/_node.ts";
+import { discard } from "../core/_values.ts";
 import type { Waiter } from "../core/_wait.ts";
 import { type Emit, throwIfCancelled, waitIn } from "./_flow.ts";
 
@@ -19,9 +20,14 @@ export class Turns<T> {
 
   /** Passing `NOTHING` just waits for a turn. */
   readonly pass = async (item: T | typeof NOTHING, from: Node): Promise<void> => {
-    if (this.isBusy) await waitIn(this.#waiting, from);
-    this.isBusy = true;
-    throwIfCancelled(from);
+    try {
+      if (this.isBusy) await waitIn(this.#waiting, from);
+      this.isBusy = true;
+      throwIfCancelled(from);
+    } catch (error) {
+      discard(item, undefined);
+      throw error;
+    }
     if (item !== NOTHING) await this.#emit(item, from);
     const next = this.#waiting.first;
     if (next === undefined) this.isBusy = false;

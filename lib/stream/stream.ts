@@ -7,6 +7,7 @@ import {
   checkType,
 } from "../core/_check.ts";
 import { NOTHING } from "../core/_failures.ts";
+import { discard } from "../core/_values.ts";
 import type { Scope } from "../core/types.ts";
 import { each, type Flow, inChild } from "./_flow.ts";
 import { map, type Mapping } from "./_map.ts";
@@ -144,7 +145,7 @@ export class Stream<T> implements AsyncIterable<T> {
     return runToEnd(options, async (node) => {
       let total = initial;
       await this.#flow(async (item, from) => {
-        total = await inChild(from, (_, scope) => reducer(total, item, scope));
+        await inChild(from, async (_, scope) => void (total = await reducer(total, item, scope)));
       }, node);
       return total;
     });
@@ -155,7 +156,11 @@ export class Stream<T> implements AsyncIterable<T> {
     checkJoinOptions(options);
     const items: T[] = [];
     const add = (item: T) => void items.push(item);
-    return runToEnd(options, (node) => this.#flow(add, node).then(() => items));
+    return runToEnd(options, (node) =>
+      this.#flow(add, node).then(() => items, (error) => {
+        discard(items, undefined);
+        throw error;
+      }));
   }
 
   /** Calls `callback` for each item, `limit` at once (default 1). A failure cancels the rest. */

@@ -54,19 +54,28 @@ class Settlement implements Source<unknown> {
   #value: unknown = NOTHING;
   #error: unknown = undefined;
 
+  /** A task's failure counts as seen only once a `select` has given it to somebody. */
+  readonly #task: TaskHandle<unknown> | undefined;
+
   constructor(promise: PromiseLike<unknown>) {
-    (promise instanceof TaskHandle ? promise.promise : Promise.resolve(promise)).then((value) => {
+    this.#task = promise instanceof TaskHandle ? promise : undefined;
+    (this.#task?.promise ?? Promise.resolve(promise)).then((value) => {
       [this.isReady, this.#value] = [true, value];
       resolveAll(this.takers, value);
     }, (error) => {
       [this.isReady, this.#error] = [true, error];
-      while (this.takers.size > 0) this.takers.first?.reject(error);
+      while (this.takers.size > 0) this.takers.first?.reject(this.#failure());
     });
   }
 
   take(): unknown {
-    if (this.#value === NOTHING) throw this.#error;
+    if (this.#value === NOTHING) throw this.#failure();
     return this.#value;
+  }
+
+  #failure(): unknown {
+    if (this.#task !== undefined) this.#task.isAwaited = true;
+    return this.#error;
   }
 }
 
@@ -94,7 +103,9 @@ export class Branches {
     else if (branch === ENDED) this.ended ??= key;
     else if (!(branch instanceof After)) {
       this.sources.push({ key, source: this.#open(key, branch) });
-    } else if (branch.ms < (this.timer?.ms ?? Infinity)) this.timer = { key, ms: branch.ms };
+    } else if (this.timer === undefined || branch.ms < this.timer.ms) {
+      this.timer = { key, ms: branch.ms };
+    }
   }
 
   #open(key: string, branch: unknown): Source<unknown> {

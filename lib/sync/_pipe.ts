@@ -1,8 +1,9 @@
-import { NOTHING } from "../core/_failures.ts";
+import { ignore, NOTHING } from "../core/_failures.ts";
 import { List } from "../core/_list.ts";
 import { Queue } from "../core/_queue.ts";
-import type { Source } from "../core/_source.ts";
-import { resolveAll, type Waiter } from "../core/_wait.ts";
+import type { Watchable } from "../core/_source.ts";
+import { resolveAll, Wait, type Waiter } from "../core/_wait.ts";
+import type { Watchers } from "../core/_watchers.ts";
 import { ChannelClosedError } from "./errors.ts";
 
 /** A waiter in {@linkcode Pipe.senders}. Its value stays its own until it is resolved. */
@@ -10,8 +11,22 @@ export interface Sender<T> extends Waiter<void> {
   readonly offer: T;
 }
 
+class Peek<T> extends Wait<void> {
+  readonly #buffer: Queue<T>;
+
+  constructor(pipe: Pipe<T>, watchers: Watchers) {
+    super(watchers, pipe.takers as never);
+    this.#buffer = pipe.buffer;
+  }
+
+  override resolve(value: T | typeof NOTHING | void): void {
+    if (value !== NOTHING) this.#buffer.push(value as T);
+    super.resolve();
+  }
+}
+
 /** The state of a `Channel`. Every hand-over is one synchronous step. */
-export class Pipe<T> implements Source<T> {
+export class Pipe<T> implements Watchable<T> {
   readonly takers: List<Waiter<T | typeof NOTHING>> = new List();
   readonly senders: List<Waiter<void>> = new List();
   readonly buffer: Queue<T> = new Queue();
@@ -33,7 +48,7 @@ export class Pipe<T> implements Source<T> {
 
   take(): T {
     const sender = this.senders.first as Sender<T> | undefined;
-    if (sender === undefined) {
+    if (sender === undefined || this.buffer.size > this.capacity) {
       if (this.buffer.size === 0) throw this.#error;
       return this.buffer.shift();
     }
@@ -41,6 +56,18 @@ export class Pipe<T> implements Source<T> {
     if (this.capacity === 0) return sender.offer;
     this.buffer.push(sender.offer);
     return this.buffer.shift();
+  }
+
+  /** It waits in line as a receiver does, but its value goes into the buffer, even a full one. */
+  changed(watchers: Watchers): Promise<void> {
+    const { promise } = new Peek(this, watchers);
+    // This runs just after the caller has woken. What that has left goes to the next receiver.
+    promise.then(ignore).then(() => this.#serveTakers(), ignore);
+    return promise;
+  }
+
+  #serveTakers(): void {
+    while (this.buffer.size > 0 && this.takers.size > 0) this.takers.first?.resolve(this.take());
   }
 
   /** Whether `put` would now take a value, or throw. */
@@ -61,6 +88,7 @@ export class Pipe<T> implements Source<T> {
     this.#error = error;
     let refusal;
     while (this.senders.size > 0) this.senders.first?.reject(refusal ??= this.#cannotSend());
+    this.#serveTakers();
     if (error === undefined) resolveAll(this.takers, NOTHING);
     while (this.takers.size > 0) this.takers.first?.reject(error);
   }

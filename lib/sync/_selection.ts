@@ -1,7 +1,7 @@
 import { NOTHING } from "../core/_failures.ts";
 import type { List } from "../core/_list.ts";
 import type { Source } from "../core/_source.ts";
-import { Timer } from "../core/_timer.ts";
+import { after, type Timer } from "../core/_timer.ts";
 import { Wait, type Waiter } from "../core/_wait.ts";
 import type { Watchers } from "../core/_watchers.ts";
 import { type Branches, Offer } from "./_branches.ts";
@@ -20,6 +20,7 @@ export class Selection extends Wait<Choice> {
   readonly #arms: Arm[] = [];
   readonly #endedKey: string | undefined;
   readonly #timer: Timer | undefined;
+  readonly #hasTimeLimit: boolean;
   #open: number;
 
   constructor({ sources, timer, ended }: Branches, watchers: Watchers | undefined) {
@@ -29,14 +30,15 @@ export class Selection extends Wait<Choice> {
     }
     this.#open = this.#arms.length;
     this.#endedKey = ended;
+    this.#hasTimeLimit = timer !== undefined;
     this.#timer = timer &&
-      new Timer(timer.ms, () => this.resolve({ key: timer.key, value: undefined }));
+      after(timer.ms, () => this.resolve({ key: timer.key, value: undefined }));
   }
 
   sourceEnded(): void {
     if (--this.#open > 0) return;
     if (this.#endedKey !== undefined) this.resolve({ key: this.#endedKey, value: undefined });
-    else if (this.#timer === undefined) this.reject(nothingToWaitFor());
+    else if (!this.#hasTimeLimit) this.reject(nothingToWaitFor());
   }
 
   protected override leave(): void {

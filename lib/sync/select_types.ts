@@ -10,7 +10,12 @@ export interface Clause {
 }
 
 /** A channel, a group, a task, a promise or a clause. `undefined` turns the branch off. */
-export type Branch = AsyncIterable<unknown> | PromiseLike<unknown> | Clause | undefined;
+export type Branch =
+  | Pick<Channel<unknown>, "tryReceive">
+  | Pick<SpawnGroup<unknown>, "tryJoinNext">
+  | PromiseLike<unknown>
+  | Clause
+  | undefined;
 
 /** The `key` of the branch that `select` committed to, with its `value`. */
 export type Selected<B> = {

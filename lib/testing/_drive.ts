@@ -1,4 +1,6 @@
+import { NOTHING } from "../core/_failures.ts";
 import { formatTrees } from "../core/_format_tree.ts";
+import { ScopeHandle } from "../core/_scope_handle.ts";
 import { scope } from "../core/scope.ts";
 import { taskTree } from "../core/task_tree.ts";
 import type { Scope, Work } from "../core/types.ts";
@@ -55,6 +57,10 @@ export class Run<T> {
   }
 
   #stuck(reason: string): string {
-    return `every task still waits, and ${reason}:\n${this.tree}`;
+    const { failure } = ScopeHandle.nodeOf(this.scope);
+    const before = failure === NOTHING
+      ? ""
+      : `\nThe work has already failed: ${(failure as Error)?.stack ?? failure}`;
+    return `every task still waits, and ${reason}:\n${this.tree}${before}`;
   }
 }

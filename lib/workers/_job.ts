@@ -1,4 +1,5 @@
-import { openNode, rejectCall, watchersOfNode } from "../core/_link.ts";
+import { ignore } from "../core/_failures.ts";
+import { openNode, watchersOfNode } from "../core/_link.ts";
 import type { Linked } from "../core/_list.ts";
 import type { Node, Observer } from "../core/_node.ts";
 import type { Watch } from "../core/_watchers.ts";
@@ -69,8 +70,9 @@ export class Job implements Linked<Job>, Observer {
   }
 
   ended(node: Node): void {
-    if (node.status === "fulfilled") this.#call.resolve(node.value);
-    else rejectCall(node, this.#call, node.reason);
+    if (node.status === "fulfilled") return this.#call.resolve(node.value);
+    if (node.status === "cancelled") this.#call.promise.catch(ignore);
+    this.#call.reject(node.reason);
   }
 }
 

@@ -1,10 +1,11 @@
 import { Worker } from "node:worker_threads";
-import { Timer } from "../core/_timer.ts";
 import { type Order, type Reply, revive, type Setup, TRANSFERS } from "./_protocol.ts";
 import { WORKER_URL } from "./_worker_main.ts";
 
 /** Interrupting a thread that is loading modules can crash Deno, so it gets this long to finish. */
 const LOAD_GRACE_MS = 2_000;
+/** The real ones, also under virtual time. */
+const { setTimeout, clearTimeout } = globalThis;
 
 export interface ThreadListener {
   loaded(thread: Thread): void;
@@ -20,7 +21,7 @@ export class Thread {
   readonly #worker: Worker;
   readonly #port: MessagePort;
   #error: unknown = undefined;
-  #loadGrace: Timer | undefined = undefined;
+  #loadGrace: ReturnType<typeof setTimeout> | undefined = undefined;
 
   constructor(module: string, listener: ThreadListener) {
     const { port1, port2 } = new MessageChannel();
@@ -38,7 +39,7 @@ export class Thread {
     const exited = new Promise<number>((resolve) => this.#worker.once("exit", resolve));
     const closed = new Promise((resolve) => port1.addEventListener("close", resolve));
     Promise.all([exited, closed]).then(([code]) => {
-      this.#loadGrace?.stop();
+      clearTimeout(this.#loadGrace);
       port1.close();
       listener.ended(this, this.#error ?? new Error(`The worker exited with code ${code}`));
     });
@@ -60,7 +61,7 @@ export class Thread {
     if (this.isStopping) return;
     this.isStopping = true;
     if (this.isLoaded) this.#terminate();
-    else this.#loadGrace = new Timer(LOAD_GRACE_MS, () => this.#terminate());
+    else this.#loadGrace = setTimeout(() => this.#terminate(), LOAD_GRACE_MS);
   }
 
   #terminate(): void {

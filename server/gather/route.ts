@@ -23,7 +23,14 @@ export function gather(
     const { signal, timeLeft } = c.var.scope;
     const timeout = Math.min(plan.timeout, Math.max(timeLeft - ANSWER_MS, timeLeft / 2));
     const caller = new Caller(pickHeaders(c, forwarded), metrics);
-    const type = accepts(c.req.raw, "application/json", NDJSON, EVENT_STREAM);
+    // Every answer is UTF-8, and a parameter would keep a type from matching.
+    const accept = c.req.header("accept")?.replace(/;\s*charset=[^,;]*/gi, "") ?? "*/*";
+    const type = accepts(
+      { headers: new Headers({ accept }) },
+      "application/json",
+      NDJSON,
+      EVENT_STREAM,
+    );
     if (type === NDJSON || type === EVENT_STREAM) {
       return trickle(c, type, { ...plan, timeout }, caller);
     }

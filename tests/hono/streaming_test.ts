@@ -4,6 +4,7 @@ import { ServerSentEventParseStream } from "@std/http/server-sent-event-parse-st
 import { Hono } from "hono";
 import { compress } from "hono/compress";
 import { cors } from "hono/cors";
+import { etag } from "hono/etag";
 import { logger } from "hono/logger";
 import { connect, connectHttp2, get, postShapes, testEverywhere, urlOf } from "../support/http.ts";
 import { forever } from "../support/tasks.ts";
@@ -147,4 +148,32 @@ Deno.test("misuse of a helper names its cause", async () => {
     });
     assertStringIncludes(await errorOf(app), name);
   }
+});
+
+testEverywhere("a producer may reuse its buffer, and keeps its route's parameters", async (t) => {
+  t.app.use(scoped()).get("/:word", (c) =>
+    streamBody(c, async (send, s) => {
+      const buffer = new Uint8Array(2);
+      for (const code of [65, 66, 67]) await send(buffer.fill(code));
+      await s.sleep(1).then(() => send(c.req.param("word")));
+    }));
+  await using server = t.start();
+  assertEquals(await (await fetch(urlOf(server, "/end"))).text(), "AABBCCend");
+});
+
+Deno.test("outer middleware can read the response to a HEAD", async () => {
+  const app = new Hono().use(etag(), scoped()).get("/", (c) => streamBody(c, quiet()));
+  assertEquals((await app.request("/", { method: "HEAD" })).status, 200);
+});
+
+testEverywhere("inner middleware finds no fault in an answer after the 504", async (t) => {
+  const [late, ended] = [Promise.withResolvers(), Promise.withResolvers()];
+  t.app.use(scoped({ timeout: 5 }), compress()).get("/", scoped(), async (c) => {
+    c.var.scope.defer(ended.resolve);
+    return c.text(await late.promise);
+  });
+  await using server = t.start();
+  assertEquals(await (await fetch(urlOf(server))).text(), "Gateway Timeout");
+  late.resolve("late");
+  await ended.promise;
 });

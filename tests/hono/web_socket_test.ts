@@ -14,6 +14,7 @@ testEverywhere("a session echoes past the timeout, and its end closes the socket
     for await (const message of socket) {
       if (message === "bye") return;
       await socket.send(message);
+      message.fill?.(0);
     }
   }, { protocol: "chat" });
   await using server = t.start();

@@ -1,6 +1,6 @@
 import { Channel, scope, SpawnGroup, suppressedErrors } from "@corral/corral";
 import { assertEquals, assertStrictEquals } from "@std/assert";
-import { fails, forever, rejection, settle } from "../support/tasks.ts";
+import { fails, forever, microtasks, orNothing, rejection, settle } from "../support/tasks.ts";
 
 const dispose = (group) => group[Symbol.asyncDispose]();
 
@@ -92,4 +92,31 @@ Deno.test("once its signal has aborted, tryJoinAll and values reject with the re
   await using group = SpawnGroup.from([() => 1], { signal: AbortSignal.abort("gone") });
   assertEquals(await rejection(group.tryJoinAll()), "gone");
   assertEquals(await rejection(group.values().next()), "gone");
+});
+
+Deno.test("a producer's error leads even if its echo has failed the scope first", async () => {
+  const [error, sibling] = [new Error("producer"), new Error("sibling")];
+  const thrown = await rejection(scope(async (s) => {
+    await using group = SpawnGroup.from([() => settle().then(fails(error))], s);
+    s.spawn((own) => forever(own).catch(fails(sibling)));
+    await s.spawn(() => new Channel().receive(group)).finally(settle);
+  }));
+  assertEquals([thrown, suppressedErrors(thrown)], [error, [sibling]]);
+});
+
+Deno.test("a failure during shutdown does not fail the group for good", async () => {
+  await using group = SpawnGroup.from([(s) => forever(s).catch(fails(new Error("unwinding")))]);
+  await group.shutdown();
+  group.spawn(() => 1);
+  assertEquals(await group.tryJoinAll(), [1]);
+});
+
+Deno.test("a tryJoinAll that meets the disposal gives all the values or none", async () => {
+  for (let offset = 0; offset < 8; offset++) {
+    const group = SpawnGroup.from([() => 1, () => microtasks(1).then(() => 2)]);
+    const joined = orNothing(group.tryJoinAll());
+    await microtasks(offset);
+    await dispose(group);
+    assertEquals(await joined ?? [1, 2], [1, 2]);
+  }
 });

@@ -193,3 +193,23 @@ Deno.test("bad arguments of a group throw at once", () => {
     "promise",
   );
 });
+
+Deno.test("a signal that is first read after the cancellation still links", async () => {
+  let task;
+  await rejection(scope((s) => {
+    s.cancel();
+    task = new SpawnGroup(s).spawn(settle, { shield: true });
+  }));
+  assertEquals(task.state, "fulfilled");
+});
+
+Deno.test("an endless loop of instant tasks cannot starve a group's timeout", async () => {
+  for (const consume of [(group) => group.values(), (group) => group]) {
+    await using group = SpawnGroup.from([() => 1], { timeout: 5 });
+    const loop = async () => {
+      for await (const it of consume(group)) if (!it.cancelled) group.spawn(() => 1);
+    };
+    await orNothing(loop());
+    assertEquals(group.signal.reason.name, "TimeoutError");
+  }
+});

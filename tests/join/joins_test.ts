@@ -156,3 +156,11 @@ Deno.test("works that never use their scope are shown, waited for and closed lik
   const failed = tryJoinAll([(own) => (late = own, settle()), () => Promise.reject("down")]);
   assertEquals([await rejection(failed), late.cancelled], ["down", true]);
 });
+
+Deno.test("endless instant works cannot starve a join's timeout", async () => {
+  function* endless() {
+    while (true) yield () => 1;
+  }
+  const error = await rejection(tryJoinAll(endless(), { limit: 2, timeout: 5 }));
+  assertEquals(error.name, "TimeoutError");
+});

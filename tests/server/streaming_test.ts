@@ -51,7 +51,7 @@ Deno.test("streamed results", async (t) => {
   }
 
   await t.step("events carry the same records, and Accept is negotiated", async () => {
-    const headers = { accept: `${accept};q=0.5, text/event-stream` };
+    const headers = { accept: `${accept};q=0.5, text/event-stream; charset=utf-8` };
     const { body } = await fetch(`${gateway.url}/gather?call=delay/0/a%250Ab`, { headers });
     const events = await Array.fromAsync(body.pipeThrough(new ServerSentEventParseStream()));
     assertEquals(events.map(({ event }) => event), ["result", "done"]);

@@ -124,3 +124,16 @@ Deno.test("a bad branch throws at once, by its name", () => {
   assertThrows(() => select.after(-1), RangeError, '"ms"');
   assertThrows(() => select.send([], 1), TypeError, '"channel"');
 });
+
+Deno.test("a task's failure that select has given is not thrown again", async () => {
+  await using group = new SpawnGroup();
+  assertEquals(
+    await rejection(select({ task: group.spawn(() => Promise.reject("once")) })),
+    "once",
+  );
+});
+
+Deno.test("an endless timer waits for the signal", async () => {
+  const waits = (s) => select({ never: select.after(Infinity) }, s);
+  assertEquals((await rejection(scope(waits, { timeout: 1 }))).name, "TimeoutError");
+});

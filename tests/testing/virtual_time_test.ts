@@ -74,3 +74,11 @@ for (const [clock, run] of [["virtual", withVirtualTime], ["real", scope]]) {
       assertEquals([busy.state, sleeper.state], ["fulfilled", "running"]);
     }));
 }
+
+Deno.test("a stuck task does not hide the failure that came first", async () => {
+  const work = (s) => {
+    s.spawn(() => new Promise(() => {}));
+    throw new Error("the real one");
+  };
+  await assertRejects(() => withVirtualTime(work, { ioWait: 0 }), Error, "the real one");
+});

@@ -37,6 +37,10 @@ export function meet(counter, parties) {
   return id;
 }
 
+export function paint(bytes) {
+  for (let colour = 1;; colour = 3 - colour) bytes.fill(colour);
+}
+
 export function fail(kind) {
   if (kind === "text") throw "just text";
   if (kind === "many") throw new AggregateError([new DOMException("late", "TimeoutError")], "all");

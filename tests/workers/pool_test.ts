@@ -146,3 +146,25 @@ Deno.test("disposal stops running, queued and loading work, and leaves no thread
   await until(() => workerThreads() === 0);
   assertThrows(() => pool.run("echo", []), ScopeClosedError);
 });
+
+Deno.test("a cancelled job settles only after the native call that it is in", async () => {
+  await using pool = single();
+  const [bytes, controller] = [
+    new Uint8Array(new SharedArrayBuffer(2 ** 28)),
+    new AbortController(),
+  ];
+  const painting = rejection(pool.run("paint", [bytes], controller));
+  await until(() => bytes[0] !== 0);
+  controller.abort();
+  await painting;
+  assertEquals(bytes.at(-1), bytes[0]);
+});
+
+Deno.test("a job that disposal cancels is no unhandled rejection", async () => {
+  const failsFirst = async () => {
+    await using pool = single();
+    const [first] = [pool.run("fail", ["text"]), pool.run("spin", [newCounter()])];
+    await first;
+  };
+  assertEquals(await rejection(failsFirst()), "just text");
+});
