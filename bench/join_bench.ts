@@ -15,8 +15,13 @@ function compareSums(group: string, count: number, contenders: Contenders): void
   const checked = Object.entries(contenders).map(([name, run]) => [name, async () => {
     for (let done = 0; done < 3_000; done += count) expect(sum(await run(items)), sumBelow(count));
   }]);
-  const slow = { Effection: 1, Effect: 20, pooledMap: 20, "p-limit": 20, "p-map": 60 };
-  compare(group, Object.fromEntries(checked), Math.min(160, Math.ceil(1_600_000 / count)), slow);
+  const slow = { Effection: 1, Effect: 20, pooledMap: 20, "p-limit": 20, "p-map": 120 };
+  compare(
+    group,
+    Object.fromEntries(checked),
+    count === 3 ? 800 : count === 10_000 ? 300 : Math.ceil(1_000_000 / count),
+    slow,
+  );
 }
 
 const { signal: neverAborted } = new AbortController();

@@ -11,8 +11,13 @@ async function consume(results: AsyncIterable<number>): Promise<void> {
   expect(total, sumBelow(items.length));
 }
 
-compare("stream 10,000 items through a map, 16 at once", {
-  Corral: () => consume(Stream.from(items).map(step, { limit: 16 })),
-  pMapIterable: () => consume(pMapIterable(items, step, { concurrency: 16 })),
-  pooledMap: () => consume(pooledMap(16, items, step)),
-}, 60);
+compare(
+  "stream 10,000 items through a map, 16 at once",
+  {
+    Corral: () => consume(Stream.from(items).map(step, { limit: 16 })),
+    pMapIterable: () => consume(pMapIterable(items, step, { concurrency: 16 })),
+    pooledMap: () => consume(pooledMap(16, items, step)),
+  },
+  150,
+  { pooledMap: 30 },
+);

@@ -7,7 +7,7 @@ const FAKED = ["setTimeout", "clearTimeout", "setInterval", "clearInterval", "Da
 /** A fixed date, so that a run can be replayed. */
 const EPOCH = Date.UTC(2000, 0, 1);
 /** Tasks that only ever yield count as stalled after this many turns, or time would never pass. */
-const MAX_BUSY_TURNS = 100;
+const MAX_BUSY_TURNS = 50;
 
 const { setTimeout: realSetTimeout, clearTimeout: realClearTimeout } = globalThis;
 
