@@ -68,6 +68,7 @@ export class Watchers {
   }
 
   handleEvent(): void {
-    this.fire(this.#signal?.reason);
+    // Anybody can dispatch an event named "abort", and the DOM does not count that as one.
+    if (this.#signal?.aborted) this.fire(this.#signal.reason);
   }
 }

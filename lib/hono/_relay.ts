@@ -1,4 +1,4 @@
-// The workaround for Deno.serve's blind spot, and all of it: without this file `serve` is `direct`.
+// The workaround for Deno.serve's blind spot, and all of it: without it `serve` is `direct`.
 //
 // Over HTTP/1.1, Deno does not watch the socket while the handler of a request with a body is
 // pending. So the public port belongs to a relay, which copies bytes to and from a Deno.serve on

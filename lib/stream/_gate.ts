@@ -10,7 +10,7 @@ export interface Pending {
 
 /**
  * A stage's backpressure, closed and opened once per item. It calls its one listener synchronously
- * and allocates nothing, where a promise per item would double the cost of a concurrent map.
+ * and allocates nothing, which is part of what keeps a concurrent map ahead of `pMapIterable`.
  */
 export class Gate implements Pending, Interruptible {
   #node: Node | undefined = undefined;

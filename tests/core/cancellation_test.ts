@@ -162,3 +162,14 @@ Deno.test("the task tree is plain JSON and names what ignores its signal", async
     ]);
   }, { limit: 1 })).then((reason) => assertEquals(reason, "checked"));
 });
+
+Deno.test("only a real abort cancels, and its reason may be null", async () => {
+  const controller = new AbortController();
+  const result = rejection(scope(async (s) => {
+    controller.signal.dispatchEvent(new Event("abort"));
+    assertEquals(s.cancelled, false);
+    controller.abort(null);
+    await forever(s);
+  }, controller));
+  assertEquals(await result, null);
+});
