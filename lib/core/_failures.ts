@@ -27,8 +27,8 @@ export function suppress(first: unknown, later: unknown): void {
 }
 
 /**
- * Which of two failures leads, with the other kept behind it. That is the earlier, unless it is only
- * the abort that the later one has caused, as in a wait on the signal of a group that has failed.
+ * Which of two failures leads, with the other kept behind it. That is the earlier, unless it is
+ * only the abort that the later one has caused, as in a wait on the signal of a failed group.
  */
 export function firstOf(earlier: unknown, later: unknown): unknown {
   const isEcho = isAbortedBy(earlier, later);

@@ -1,4 +1,6 @@
-/** A unit of work. It gets a scope of its own, and has ended only when that scope's children have. */
+/**
+ * A unit of work. It gets a scope of its own, and has ended only when that scope's children have.
+ */
 export type Work<T> = (scope: Scope) => T | PromiseLike<T>;
 
 /** The owner of tasks and cleanups. Every {@linkcode Work} is given one. */
@@ -9,7 +11,9 @@ export interface Scope {
   readonly cancelled: boolean;
   /** Milliseconds to the nearest enclosing deadline, or `Infinity`. */
   readonly timeLeft: number;
-  /** Starts a child at once, or queues it if the scope is at its limit. Its failure fails the scope. */
+  /**
+   * Starts a child at once, or queues it if the scope is at its limit. Its failure fails the scope.
+   */
   spawn<T>(work: Work<T>, options?: SpawnOptions): Task<T>;
   /** Like {@linkcode Scope.spawn}, but gives `undefined` if the scope is full or cancelled. */
   trySpawn<T>(work: Work<T>, options?: SpawnOptions): Task<T> | undefined;

@@ -11,7 +11,9 @@ export class Delivery implements TransferListener {
   #transfer: Transfer | undefined = undefined;
   /** Stops the producers that helpers started, in case their response was replaced. */
   readonly #producers: (() => void)[] = [];
-  /** Put off until the handler has answered 101, since any other answer would then end the server. */
+  /**
+   * Put off until the handler has answered 101, since any other answer would then end the server.
+   */
   upgrade: (() => { transfer: Transfer; response: Response }) | undefined = undefined;
 
   private constructor(exchange: Exchange) {

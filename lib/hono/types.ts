@@ -64,7 +64,9 @@ export interface Server extends AsyncDisposable {
   taskTree(): TaskNode;
 }
 
-/** Writes a response. `send` resolves when the client is ready for more, and rejects once cancelled. */
+/**
+ * Writes a response. `send` resolves when the client is ready for more, and rejects once cancelled.
+ */
 export type Producer<T> = (send: (value: T) => Promise<void>, scope: Scope) => unknown;
 
 /** One server-sent event. */

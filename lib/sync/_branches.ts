@@ -46,7 +46,9 @@ export class Offer implements Clause, Source<void> {
   }
 }
 
-/** One per promise, since a reaction per `select` could never be taken off one that stays pending. */
+/**
+ * One per promise, since a reaction per `select` could never be taken off one that stays pending.
+ */
 class Settlement implements Source<unknown> {
   readonly hasEnded = false;
   readonly takers = new List<Waiter<unknown>>();

@@ -11,6 +11,7 @@ export interface Sender<T> extends Waiter<void> {
   readonly offer: T;
 }
 
+/** A wait whose value stays in the channel. */
 class Peek<T> extends Wait<void> {
   readonly #buffer: Queue<T>;
 

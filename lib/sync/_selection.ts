@@ -15,7 +15,9 @@ export function nothingToWaitFor(): Error {
   return new RangeError("Cannot select: every source has ended; add a branch with select.ended");
 }
 
-/** A `select` that waits in every source's queue. The first to serve it takes it out of them all. */
+/**
+ * A `select` that waits in every source's queue. The first to serve it takes it out of them all.
+ */
 export class Selection extends Wait<Choice> {
   readonly #arms: Arm[] = [];
   readonly #endedKey: string | undefined;

@@ -67,7 +67,9 @@ export class Channel<T> implements AsyncIterable<T>, Disposable {
     return true;
   }
 
-  /** The next value. Once closed and drained: the error given to `close`, or `ChannelClosedError`. */
+  /**
+   * The next value. Once closed and drained: the error given to `close`, or `ChannelClosedError`.
+   */
   receive(options?: WaitOptions): Promise<T> {
     const signal = signalIn(options);
     if (signal?.aborted) return echo(signal.reason);
