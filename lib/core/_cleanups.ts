@@ -1,3 +1,4 @@
+import { causeChain, isAbort } from "./_failures.ts";
 import { Node, type Observer } from "./_node.ts";
 import { run } from "./_scope_handle.ts";
 import type { Work } from "./types.ts";
@@ -23,7 +24,13 @@ export class Cleanups implements Observer {
     return true;
   }
 
-  ended(cleanup: Node): void {
-    if (cleanup.status === "rejected") this.#owner.failUnlessEcho(cleanup.failure);
+  /** Nobody cancels a cleanup, so only an abort that came of the owner's own reason is an echo. */
+  ended({ status, failure }: Node): void {
+    if (status !== "rejected") return;
+    const { cancellation } = this.#owner;
+    const chain = isAbort(failure) ? causeChain(failure) : [failure];
+    if (cancellation === undefined || !chain.includes(cancellation.reason)) {
+      this.#owner.fail(failure);
+    }
   }
 }

@@ -91,7 +91,7 @@ function failureInPair(pair: unknown, reason: unknown): unknown {
   return later === NOTHING || isAbortedBy(later, earlier) ? earlier : pair;
 }
 
-function isAbortedBy(error: unknown, failure: unknown): boolean {
+export function isAbortedBy(error: unknown, failure: unknown): boolean {
   return failure !== NOTHING &&
     causeChain(error).some((link) => isAbort(link) && read(link, "cause") === failure);
 }

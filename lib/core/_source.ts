@@ -16,8 +16,8 @@ export interface Source<T> {
 
 /** A channel or a group, which a stream can wait on without taking anything yet. */
 export interface Watchable<T> extends Source<T> {
-  /** Resolves when it may have become ready, or have ended. */
-  changed(watchers: Watchers): Promise<void>;
+  /** Calls `use`, which need not take anything, when it may have become ready or have ended. */
+  whenReady(watchers: Watchers, use: () => unknown): Promise<unknown>;
 }
 
 /** The source behind each channel and group, kept out of their public types. */

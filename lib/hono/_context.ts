@@ -62,13 +62,14 @@ export function cancelLateResponses(c: Context): void {
 /** Hono 5 forgets the handler's path parameters once it has returned, and a producer runs on. */
 export function keepParams({ req }: Context): void {
   const { param, routeIndex } = req;
-  req.param = ((...args: unknown[]) => {
+  const paramsAt = (index: number) => {
+    req.routeIndex = index;
+    return Reflect.apply(param, req, []) as Record<string, string>;
+  };
+  req.param = ((name?: string) => {
     const current = req.routeIndex;
-    req.routeIndex = routeIndex;
-    try {
-      return Reflect.apply(param, req, args);
-    } finally {
-      req.routeIndex = current;
-    }
+    const [handlers, own] = [paramsAt(routeIndex), paramsAt(current)];
+    // Outer middleware still gets the parameters of its own route.
+    return name === undefined ? { ...handlers, ...own } : own[name] ?? handlers[name];
   }) as typeof param;
 }

@@ -1,6 +1,6 @@
 import type { Context, Next } from "hono";
 import { Cancellation, timeoutError } from "../core/_cancellation.ts";
-import { NOTHING, suppress } from "../core/_failures.ts";
+import { isAbortedBy, NOTHING, suppress } from "../core/_failures.ts";
 import { watchersOfNode } from "../core/_link.ts";
 import { Node, type Observer } from "../core/_node.ts";
 import { ScopeHandle } from "../core/_scope_handle.ts";
@@ -155,7 +155,7 @@ export class Exchange implements Observer, Interruptible {
     const thrown = escaped !== NOTHING ? escaped : c.error ?? NOTHING;
     const isRethrown = this.#failure !== NOTHING && isSameFailure(thrown, this.#failure);
     const failure = thrown === NOTHING || isRethrown ? NOTHING : this.#failureIn(thrown);
-    if (failure !== NOTHING) this.fail(failure);
+    if (failure !== NOTHING) this.fail(causeInChildren(this.node, failure));
     else if (!isRethrown && thrown !== NOTHING) c.error = undefined;
     if (this.#answer === undefined) return this.endBody();
 
@@ -210,6 +210,13 @@ export class Exchange implements Observer, Interruptible {
     if (failure === NOTHING) return;
     for (const error of [failure, ...suppressedErrors(failure)]) this.#report(error);
   }
+}
+
+/** For the abort of a group's signal, the failure of that group. Otherwise `error` itself. */
+function causeInChildren(node: Node, error: unknown): unknown {
+  const children = node.extend().children.toArray();
+  const failed = children.find(({ failure }) => isAbortedBy(error, failure));
+  return failed === undefined ? error : failed.failure;
 }
 
 /** Hono 5 wraps a thrown non-error, as the `cause` of an error. */

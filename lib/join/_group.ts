@@ -19,6 +19,8 @@ export class Group<T> implements Watchable<Outcome<T>>, Observer {
   readonly takers: List<Waiter<Outcome<T> | typeof NOTHING>> = new List();
   /** Set while a join is stopping every task. */
   stopping: Cancellation | undefined = undefined;
+  /** The latest such stop, by which a pending join knows that outcomes were taken from it. */
+  lastStop: Cancellation | undefined = undefined;
   /** Callers that wait for any task to end, and take nothing by waiting. */
   readonly #watching = new List<Waiter<void>>();
   readonly #unjoined = new Queue<Node>();
@@ -88,6 +90,10 @@ export class Group<T> implements Watchable<Outcome<T>>, Observer {
   /** Resolves after the next task has ended. */
   changed(watchers?: Watchers): Promise<void> {
     return new Wait(watchers, this.#watching).promise;
+  }
+
+  whenReady(watchers: Watchers, use: () => unknown): Promise<unknown> {
+    return this.changed(watchers).then(use);
   }
 
   #taskEnded(task: TaskHandle<unknown>): void {

@@ -9,7 +9,7 @@ import type { Group } from "./_group.ts";
 /** Cancels the tasks, also those spawned meanwhile, and drops them all. Gives their failures. */
 export async function stop<T>(group: Group<T>, cancellation: Cancellation): Promise<unknown[]> {
   const failures = [];
-  group.stopping = cancellation;
+  group.stopping = group.lastStop = cancellation;
   group.cancelTasks(cancellation);
   while (!group.hasEnded) {
     if (!group.isReady) await group.changed();
@@ -36,6 +36,7 @@ async function fail<T>(group: Group<T>, culprit: Node): Promise<never> {
 
 export async function tryJoinAll<T>(group: Group<T>): Promise<T[]> {
   const done: Node[] = [];
+  const earlierStop = group.stopping === undefined ? group.lastStop : undefined;
   let culprit: Node | undefined;
   while (culprit === undefined && !group.hasEnded && group.node.status === "fulfilled") {
     if (!group.isReady) await group.changed();
@@ -45,11 +46,13 @@ export async function tryJoinAll<T>(group: Group<T>): Promise<T[]> {
       else culprit = task;
     }
   }
-  if (culprit === undefined && group.node.status === "fulfilled") {
+  const isIntact = culprit === undefined && group.node.status === "fulfilled";
+  if (isIntact && group.lastStop === earlierStop) {
     for (const task of done) group.handOut(task);
     return done.sort((a, b) => a.id - b.id).map((task) => task.value as T);
   }
   for (const task of done) group.drop(task);
+  if (isIntact) throw group.lastStop?.reason;
   return fail(group, culprit ?? group.node);
 }
 

@@ -78,14 +78,13 @@ function iterate<T>(items: Iterable<T>, emit: Emit<T>, node: Node): Promise<void
 
 /** An item is taken and emitted in one step, so that a cancellation cannot fall between the two. */
 async function takeAll<T>(source: Watchable<T>, emit: Emit<T>, node: Node): Promise<void> {
-  while (true) {
+  const pass = () => {
     throwIfCancelled(node);
-    if (source.hasEnded) return;
-    if (!source.isReady) {
-      await source.changed(watchersOfNode(node));
-      continue;
-    }
-    await emit(source.take(), node);
+    return source.isReady ? emit(source.take(), node) : undefined;
+  };
+  while (!source.hasEnded) {
+    throwIfCancelled(node);
+    await (source.isReady ? pass() : source.whenReady(watchersOfNode(node), pass));
     await pauseIfGreedy();
   }
 }

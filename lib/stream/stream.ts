@@ -146,7 +146,11 @@ export class Stream<T> implements AsyncIterable<T> {
     return runToEnd(options, async (node) => {
       let total = initial;
       await this.#flow(async (item, from) => {
-        await inChild(from, async (_, scope) => void (total = await reducer(total, item, scope)));
+        await inChild(from, async (_, scope) => {
+          total = await reducer(total, item, scope);
+          // A task's value is searched for open bodies, which in a growing list would be quadratic.
+          if (total instanceof Response || total instanceof ReadableStream) return total;
+        });
       }, node);
       return total;
     });

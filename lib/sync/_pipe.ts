@@ -1,4 +1,4 @@
-import { ignore, NOTHING } from "../core/_failures.ts";
+import { NOTHING } from "../core/_failures.ts";
 import { List } from "../core/_list.ts";
 import { Queue } from "../core/_queue.ts";
 import type { Watchable } from "../core/_source.ts";
@@ -9,21 +9,6 @@ import { ChannelClosedError } from "./errors.ts";
 /** A waiter in {@linkcode Pipe.senders}. Its value stays its own until it is resolved. */
 export interface Sender<T> extends Waiter<void> {
   readonly offer: T;
-}
-
-/** A wait whose value stays in the channel. */
-class Peek<T> extends Wait<void> {
-  readonly #buffer: Queue<T>;
-
-  constructor(pipe: Pipe<T>, watchers: Watchers) {
-    super(watchers, pipe.takers as never);
-    this.#buffer = pipe.buffer;
-  }
-
-  override resolve(value: T | typeof NOTHING | void): void {
-    if (value !== NOTHING) this.#buffer.push(value as T);
-    super.resolve();
-  }
 }
 
 /** The state of a `Channel`. Every hand-over is one synchronous step. */
@@ -59,16 +44,15 @@ export class Pipe<T> implements Watchable<T> {
     return this.buffer.shift();
   }
 
-  /** It waits in line as a receiver does, but its value goes into the buffer, even a full one. */
-  changed(watchers: Watchers): Promise<void> {
-    const { promise } = new Peek(this, watchers);
-    // This runs just after the caller has woken. What that has left goes to the next receiver.
-    promise.then(ignore).then(() => this.#serveTakers(), ignore);
-    return promise;
-  }
-
-  #serveTakers(): void {
-    while (this.buffer.size > 0 && this.takers.size > 0) this.takers.first?.resolve(this.take());
+  /** It waits in line as a receiver does. A value that `use` leaves goes to the next in line. */
+  async whenReady(watchers: Watchers, use: () => unknown): Promise<unknown> {
+    const value = await new Wait(watchers, this.takers).promise;
+    if (value !== NOTHING) this.buffer.unshift(value as T);
+    try {
+      return use();
+    } finally {
+      while (this.buffer.size > 0 && this.takers.size > 0) this.takers.first?.resolve(this.take());
+    }
   }
 
   /** Whether `put` would now take a value, or throw. */
@@ -89,7 +73,6 @@ export class Pipe<T> implements Watchable<T> {
     this.#error = error;
     let refusal;
     while (this.senders.size > 0) this.senders.first?.reject(refusal ??= this.#cannotSend());
-    this.#serveTakers();
     if (error === undefined) resolveAll(this.takers, NOTHING);
     while (this.takers.size > 0) this.takers.first?.reject(error);
   }

@@ -87,3 +87,18 @@ Deno.test("ended tasks leave nothing in a long-lived scope, even with a Response
     assert(growth < 1e6, `grew by ${growth} bytes`);
   });
 });
+
+Deno.test("a cleanup's own failure surfaces, whatever its name or cause", async () => {
+  const own = [
+    (cause) => new Error("rollback", { cause }),
+    () => new DOMException("", "AbortError"),
+  ];
+  for (const failureFor of [...own, (reason) => reason]) {
+    let failure;
+    const thrown = await rejection(scope((s) => {
+      s.defer(() => Promise.reject(failure = failureFor(s.signal.reason)));
+      s.cancel();
+    }));
+    assertEquals(thrown === failure, true);
+  }
+});

@@ -1,10 +1,10 @@
-import { isCancellation, suppressedErrors } from "@corral/corral";
+import { Channel, isCancellation, SpawnGroup, suppressedErrors } from "@corral/corral";
 import { scoped } from "@corral/corral/hono";
 import { assert, assertEquals, assertThrows } from "@std/assert";
 import { stub } from "@std/testing/mock";
 import { compress } from "hono/compress";
 import { cors } from "hono/cors";
-import { HONOS, idleBody, loggedApp } from "../support/http.ts";
+import { HONOS, idleBody, loggedApp, testEverywhere, urlOf } from "../support/http.ts";
 import { fails, fakeClock, forever, settle } from "../support/tasks.ts";
 import { until } from "../support/upstream.ts";
 
@@ -162,4 +162,14 @@ Deno.test("a bad option of scoped throws at once", () => {
   assertThrows(() => scoped({ timeout: NaN }), RangeError, 'NaN as "timeout"');
   assertThrows(() => scoped({ onDisconnect: "stop" }), TypeError, '"stop" as "onDisconnect"');
   assertThrows(() => scoped({ deadlineHeader: "a b" }), TypeError, '"a b" as "deadlineHeader"');
+});
+
+testEverywhere("a dead producer's error, not its abort, decides the response", async (t) => {
+  t.app.onError((error, c) => c.text(error.message, 502));
+  t.app.use(scoped()).get("/", (c) => {
+    const group = SpawnGroup.from([() => Promise.reject(new Error("producer"))], c.var.scope);
+    return new Channel().receive(group);
+  });
+  await using server = t.start();
+  assertEquals(await (await fetch(urlOf(server))).text(), "producer");
 });

@@ -177,3 +177,12 @@ testEverywhere("inner middleware finds no fault in an answer after the 504", asy
   late.resolve("late");
   await ended.promise;
 });
+
+Deno.test("outer middleware keeps its own parameters on a streaming route", async () => {
+  const app = new Hono().use("/:team/*", async (c, next) => {
+    await next();
+    c.header("x-team", c.req.param("team"));
+  }).use(scoped()).get("/:id/rows", (c) => streamBody(c, (send) => send(c.req.param("id"))));
+  const response = await app.request("/acme/rows");
+  assertEquals([response.headers.get("x-team"), await response.text()], ["acme", "acme"]);
+});

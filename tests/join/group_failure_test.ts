@@ -120,3 +120,10 @@ Deno.test("a tryJoinAll that meets the disposal gives all the values or none", a
     assertEquals(await joined ?? [1, 2], [1, 2]);
   }
 });
+
+Deno.test("a tryJoinAll that meets a shutdown rejects", async () => {
+  await using group = SpawnGroup.from([() => 1, forever, forever], { limit: 1 });
+  const joined = rejection(group.tryJoinAll());
+  await settle().then(() => group.shutdown());
+  assertEquals((await joined).name, "AbortError");
+});

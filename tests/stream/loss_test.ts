@@ -90,3 +90,11 @@ Deno.test("no item runs in the async context of another", async () => {
   });
   assertEquals([...seen], ["outer"]);
 });
+
+Deno.test("a stream that waits on a channel keeps its place in line", async () => {
+  const channel = new Channel();
+  const first = Stream.from(channel).take(1).toArray();
+  await settle();
+  const [, , second] = await Promise.all([channel.send(1), channel.send(2), channel.receive()]);
+  assertEquals([await first, second], [[1], 2]);
+});

@@ -68,7 +68,6 @@ export function postShapes(json, path = "/") {
 /** A raw client, which has sent `writes` as separate packets. */
 export async function connect(port, ...writes) {
   const connection = await Deno.connect({ hostname: "127.0.0.1", port });
-  connection.setNoDelay(true);
   const buffer = new Uint8Array(65536);
   let isOpen = true;
   const client = {
@@ -94,11 +93,16 @@ export async function connect(port, ...writes) {
     },
     [Symbol.dispose]: () => client.leave(),
   };
+  // The server may cut it off at any point, and then nobody else would close it.
+  using unlessSent = new DisposableStack();
+  unlessSent.use(client);
+  connection.setNoDelay(true);
   for (const [index, text] of writes.entries()) {
     // Apart in time, or the server would read them as one.
     if (index > 0) await new Promise((resolve) => setTimeout(resolve, 5));
     await client.send(text);
   }
+  unlessSent.move();
   return client;
 }
 
