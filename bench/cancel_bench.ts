@@ -4,7 +4,7 @@ import { tryJoinAll } from "@corral/corral";
 import * as x from "abort-controller-x";
 import { Effect } from "effect";
 import * as effection from "effection";
-import { compare, expect, range } from "./support.ts";
+import { compare, expect, IS_FULL_RUN, range } from "./support.ts";
 
 const items = range(10_000);
 
@@ -54,6 +54,6 @@ compare(
       await task.halt();
     }),
   },
-  4,
-  { Corral: 40, Effection: 1 },
+  2,
+  { Corral: 40, Effection: IS_FULL_RUN ? 1 : 0 },
 );

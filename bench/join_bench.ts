@@ -15,11 +15,11 @@ function compareSums(group: string, count: number, contenders: Contenders): void
   const checked = Object.entries(contenders).map(([name, run]) => [name, async () => {
     for (let done = 0; done < 3_000; done += count) expect(sum(await run(items)), sumBelow(count));
   }]);
-  const slow = { Effection: 1, Effect: 20, pooledMap: 20, "p-limit": 20, "p-map": 120 };
+  const slow = { Effection: 1, Effect: 12, pooledMap: 12, "p-limit": 12, "p-map": 60 };
   compare(
     group,
     Object.fromEntries(checked),
-    count === 3 ? 800 : count === 10_000 ? 300 : Math.ceil(1_000_000 / count),
+    count === 3 ? 800 : count === 10_000 ? 200 : Math.ceil(1_000_000 / count),
     slow,
   );
 }

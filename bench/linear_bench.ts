@@ -59,7 +59,7 @@ const OPERATIONS: Record<string, (items: number[]) => Promise<number>> = {
 
 for (const [group, operation] of Object.entries(OPERATIONS)) {
   const [few, many] = [range(10_000), range(100_000)];
-  const options = { group, n: 1, warmup: 1 };
+  const options = { group, n: 1, warmup: 0 };
   Deno.bench("10 × 10,000", { ...options, baseline: true }, async () => {
     for (let i = 0; i < 10; i++) expect(await operation(few), few.length);
   });

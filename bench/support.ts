@@ -14,6 +14,9 @@ export async function step(value: number): Promise<number> {
   return value;
 }
 
+/** Under `deno bench -A`, which adds the peers that need permissions or take many seconds. */
+export const IS_FULL_RUN = Deno.permissions.querySync({ name: "env" }).state === "granted";
+
 /** One group, whose first contender is its baseline. Each is run `n` times, unless it is slow. */
 export function compare(
   group: string,
@@ -23,6 +26,7 @@ export function compare(
 ): void {
   for (const [index, [name, run]] of Object.entries(contenders).entries()) {
     const runs = slow[name] ?? n;
+    if (runs === 0) continue;
     const options = { group, baseline: index === 0, n: runs, warmup: Math.floor(runs / 4) };
     // Deno.bench awaits only a function that is declared async.
     Deno.bench(name, options, async () => await run());

@@ -1,6 +1,6 @@
 import { WorkerPool } from "@corral/corral/workers";
 import * as jobs from "./jobs.ts";
-import { compare, expect, sum } from "./support.ts";
+import { compare, expect, IS_FULL_RUN, sum } from "./support.ts";
 import { askBareWorker } from "./threads.ts";
 
 // Plain `deno bench` may not read files, so the jobs travel as text.
@@ -13,8 +13,7 @@ const roundTrips: Record<string, () => Promise<void>> = {
   Corral: async () => expect(await one!.run("echo", [1]), 1),
 };
 
-// Piscina needs `deno bench -A`.
-if (Deno.permissions.querySync({ name: "env" }).state === "granted") {
+if (IS_FULL_RUN) {
   const { Piscina } = await import("piscina");
   const filename = import.meta.resolve("./jobs.ts");
   const piscina = new Piscina({ filename, name: "echo", minThreads: 1, maxThreads: 1 });
