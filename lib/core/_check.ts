@@ -56,7 +56,7 @@ export function checkOptions(options: unknown): void {
 export function signalIn(options: WaitOptions | undefined): AbortSignal | undefined {
   if (options === undefined) return undefined;
   const signal: ScopeSignal | undefined = options?.signal;
-  // A live scope's signal needs no checks, which are a tenth of a message's cost.
+  // A live scope's signal needs no checks, which show in the profile of a channel.
   if (signal?.[NODE] !== undefined) return signal;
   checkOptions(options);
   checkSignal(signal);

@@ -2,6 +2,12 @@ import { ignore } from "./_failures.ts";
 import type { Linked, List } from "./_list.ts";
 import type { Interruptible, Watch, Watchers } from "./_watchers.ts";
 
+/** The result of any iterator that has ended. */
+export const DONE: IteratorReturnResult<undefined> = Object.freeze({
+  done: true,
+  value: undefined,
+});
+
 /** A place in a queue. Settling it takes it out of the queue. */
 export interface Waiter<T> extends Linked<Waiter<T>> {
   resolve(value: T): void;

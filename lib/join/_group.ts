@@ -7,7 +7,6 @@ import { Queue } from "../core/_queue.ts";
 import { Slots } from "../core/_slots.ts";
 import type { Watchable } from "../core/_source.ts";
 import type { TaskHandle } from "../core/_task.ts";
-import { discard } from "../core/_values.ts";
 import { resolveAll, Wait, type Waiter } from "../core/_wait.ts";
 import type { Watchers } from "../core/_watchers.ts";
 import { outcomeOf } from "./_outcome_of.ts";
@@ -73,12 +72,7 @@ export class Group<T> implements Watchable<Outcome<T>>, Observer {
 
   drop(task: Node): void {
     if (task.status !== "fulfilled") return;
-    task.abortSignals(this.node.cancellation ?? new Cancellation());
-    try {
-      discard(task.value as T, this.#options.onDiscard);
-    } catch (error) {
-      this.node.fail(error);
-    }
+    this.node.dropResult(task, task.value as T, this.#options.onDiscard);
   }
 
   /** Notes that `error` is on its way to the user, and returns it. */

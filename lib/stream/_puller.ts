@@ -5,13 +5,11 @@ import { List } from "../core/_list.ts";
 import { Node, type Observer } from "../core/_node.ts";
 import { run } from "../core/_scope_handle.ts";
 import { bodiesIn } from "../core/_values.ts";
-import { resolveAll, Wait, type Waiter } from "../core/_wait.ts";
+import { DONE, resolveAll, Wait, type Waiter } from "../core/_wait.ts";
 import type { Flow } from "./_flow.ts";
 import { Gate } from "./_gate.ts";
 import { keepers } from "./_run.ts";
 import type { RunOptions } from "./types.ts";
-
-const DONE = Object.freeze({ done: true, value: undefined });
 
 /** An owner that returns an open body may be returning this run, which then follows its signal. */
 function dismiss(node: Node): void {

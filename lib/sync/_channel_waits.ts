@@ -1,11 +1,9 @@
 import { echo, NOTHING } from "../core/_failures.ts";
 import { watchersOf } from "../core/_link.ts";
-import { Wait } from "../core/_wait.ts";
+import { DONE, Wait } from "../core/_wait.ts";
 import { completed } from "../core/_yield.ts";
 import type { Pipe, Sender } from "./_pipe.ts";
 import { ChannelClosedError } from "./errors.ts";
-
-const DONE = Object.freeze({ done: true, value: undefined });
 
 export function cannotReceive(): ChannelClosedError {
   return new ChannelClosedError("Cannot receive: the channel is closed and empty");
