@@ -1,15 +1,19 @@
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import { deno, ROOT } from "./support/processes.ts";
 
-/** What each folder may import, beside itself. */
+const CORE = ["lib/base/", "lib/core/mod.ts"];
+
+/** What each folder may import, beside itself. Of the core, that is only its face. */
 const MAY_IMPORT = {
-  "lib/core/": [],
-  "lib/join/": ["lib/core/"],
-  "lib/sync/": ["lib/core/", "lib/join/"],
-  "lib/stream/": ["lib/core/"],
-  "lib/hono/": ["lib/core/", "lib/sync/"],
-  "lib/workers/": ["lib/core/", "node:worker_threads"],
-  "lib/testing/": ["lib/core/", "node:", "@sinonjs/fake-timers"],
+  "mod.ts": ["lib/core/mod.ts", "lib/join/", "lib/sync/", "lib/stream/"],
+  "lib/base/": [],
+  "lib/core/": ["lib/base/"],
+  "lib/join/": CORE,
+  "lib/sync/": [...CORE, "lib/join/"],
+  "lib/stream/": CORE,
+  "lib/hono/": [...CORE, "lib/sync/"],
+  "lib/workers/": [...CORE, "node:worker_threads"],
+  "lib/testing/": [...CORE, "node:", "@sinonjs/fake-timers"],
   "server/": ["@corral/corral", "@std/", "hono"],
 };
 
@@ -26,17 +30,35 @@ async function importsBehind(entry) {
   );
 }
 
-Deno.test("imports point one way, and the library loads no dependency", async () => {
-  const { exports } = JSON.parse(await Deno.readTextFile(new URL("deno.json", ROOT)));
-  const imports = (await Promise.all(Object.values(exports).map(importsBehind))).flat();
+const { exports } = JSON.parse(await Deno.readTextFile(new URL("deno.json", ROOT)));
+const imports = (await Promise.all(Object.values(exports).map(importsBehind))).flat();
+
+Deno.test("imports point down, pass the core's face, and load no dependency", () => {
   assert(imports.length > 100);
   const strays = imports.filter(({ from, to, isType }) => {
-    if (from === "mod.ts") return !/^lib\/(core|join|sync|stream)\//.test(to);
     const folder = Object.keys(MAY_IMPORT).find((folder) => from.startsWith(folder));
     if (folder === "lib/hono/" && to === "hono") return !isType;
     return ![folder, ...MAY_IMPORT[folder]].some((allowed) => to.startsWith(allowed));
   });
   assertEquals(strays, []);
+});
+
+Deno.test("no files import each other in a circle, not even for types", () => {
+  let left = imports;
+  // An import of a file that imports nothing more is part of no circle.
+  for (let before = Infinity; left.length < before;) {
+    before = left.length;
+    const [importers, imported] = ["from", "to"].map((end) => new Set(left.map((it) => it[end])));
+    left = left.filter(({ from, to }) => importers.has(to) && imported.has(from));
+  }
+  assertEquals([...new Set(left.map(({ from, to }) => `${from} -> ${to}`))], []);
+});
+
+Deno.test("the core's face shows no node, and nothing of an owner can be assigned", async () => {
+  const face = await import("../lib/core/mod.ts");
+  assertEquals(["Node", "SignalState"].filter((name) => name in face), []);
+  const contract = await Deno.readTextFile(new URL("lib/core/_owner.ts", ROOT));
+  assertEquals(contract.match(/^ {2}\w+\??: .*/gm), null);
 });
 
 Deno.test("the two manifests agree, and every entry point has module docs", async () => {

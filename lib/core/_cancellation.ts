@@ -1,7 +1,7 @@
-import { NOTHING } from "./_failures.ts";
+import { NOTHING } from "../base/_values.ts";
 
 /**
- * One act of cancelling, shared by every node that it reaches. The default reason is made only if
+ * One act of cancelling, shared by every owner that it reaches. The default reason is made only if
  * somebody looks at it, because a `DOMException` costs as much as 30 tasks.
  */
 export class Cancellation {
@@ -18,8 +18,8 @@ export class Cancellation {
     return cancellation;
   }
 
-  static timeout(ms: number): Cancellation {
-    return new Cancellation(timeoutError(ms));
+  static because(message: string): Cancellation {
+    return new Cancellation(new DOMException(message, "AbortError"));
   }
 
   get reason(): unknown {

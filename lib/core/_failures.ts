@@ -1,19 +1,13 @@
 // What a thrown value means: a failure, one that follows another, or an echo of cancellation.
 
-/** Stands for "no value" and "no failure", since `undefined` can be returned and thrown. */
-export const NOTHING: unique symbol = Symbol("nothing");
+import { rejected } from "../base/_turns.ts";
+import { ignore, isObject, NOTHING } from "../base/_values.ts";
 
 const MAX_FOLLOWERS = 100;
 const MAX_CAUSES = 64;
 
 // Kept beside the errors, which may be frozen and are never modified.
 const followers = new WeakMap<object, unknown[]>();
-
-export function isObject(value: unknown): value is object {
-  return typeof value === "object" ? value !== null : typeof value === "function";
-}
-
-export function ignore(): void {}
 
 /** Keeps `later` reachable from `first`, or reports it if `first` cannot carry it. */
 export function suppress(first: unknown, later: unknown): void {
@@ -98,7 +92,13 @@ export function isAbortedBy(error: unknown, failure: unknown): boolean {
 
 /** A promise rejected by cancellation. Nobody has to handle it: an echo is no news. */
 export function echo(reason: unknown): Promise<never> {
-  const promise = Promise.reject(reason);
+  const promise = rejected(reason);
   promise.catch(ignore);
   return promise;
+}
+
+/** Reports a failure that nobody is left to receive, unless it only tells of a cancellation. */
+export function reportStray(what: string, error: unknown): void {
+  const isEcho = causeChain(error).some(isAbort) || read(error, "name") === "TimeoutError";
+  if (!isEcho) console.error(`Corral: ${what} failed:`, error);
 }

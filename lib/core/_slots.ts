@@ -1,6 +1,10 @@
-import { List } from "./_list.ts";
-import { Heap, type Ranked } from "./_heap.ts";
-import { resolveAll, type Waiter } from "./_wait.ts";
+import { Heap, type Ranked } from "../base/_heap.ts";
+import { type Linked, List } from "../base/_list.ts";
+
+interface Caller extends Linked<Caller> {
+  /** Must leave the list. */
+  resolve(): void;
+}
 
 /** A task's claim on a slot: held, or still waiting in the queue. */
 export interface Ticket extends Ranked {
@@ -11,8 +15,8 @@ export interface Ticket extends Ranked {
 
 /** The limit of one scope or group: who runs, and who is next. */
 export class Slots {
-  /** Callers of `ready()`. */
-  readonly waiting: List<Waiter<void>> = new List();
+  /** Callers of `ready`. */
+  readonly waiting: List<Caller> = new List();
   readonly #queue = new Heap<Ticket>();
   /** All tasks that never had to wait share one ticket. */
   readonly #admitted: Ticket = { slots: this, grant: undefined, priority: 0, order: 0, at: 0 };
@@ -38,13 +42,17 @@ export class Slots {
     return ticket;
   }
 
+  wakeCallers(): void {
+    while (this.waiting.first !== undefined) this.waiting.first.resolve();
+  }
+
   /** Gives up the ticket's slot, or its place in the queue. */
   release(ticket: Ticket): void {
     if (ticket.grant !== undefined) return this.#queue.remove(ticket);
     const next = this.#queue.first;
     if (next === undefined) {
       this.#free++;
-      return resolveAll(this.waiting, undefined);
+      return this.wakeCallers();
     }
     this.#queue.remove(next);
     next.grant?.();

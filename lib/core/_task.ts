@@ -1,6 +1,10 @@
+import { settleFairly } from "../base/_turns.ts";
+import { isObject } from "../base/_values.ts";
 import { Cancellation } from "./_cancellation.ts";
-import { tether } from "./_link.ts";
-import { Node, type Observer, type Role } from "./_node.ts";
+import { bodiesIn, holdsPermit } from "./_holdings.ts";
+import type { Node } from "./_node.ts";
+import type { Driver, Owner, Role } from "./_owner.ts";
+import { SignalState } from "./_signal_state.ts";
 import type { Ticket } from "./_slots.ts";
 import type { Task } from "./types.ts";
 
@@ -8,48 +12,51 @@ import type { Task } from "./types.ts";
  * What `spawn` returns. Its promise is made only when somebody awaits it, which saves the cost and
  * means that a task's failure can never be an unhandled rejection.
  */
-export class TaskHandle<T> implements Task<T>, Observer {
-  readonly node: Node;
-  ticket: Ticket | undefined = undefined;
-  isAwaited = false;
+export class TaskHandle<T> implements Task<T>, Driver {
+  /** Whether its outcome has been asked for, and so counts as delivered. */
+  isClaimed = false;
+  readonly #node: Node;
+  #ticket: Ticket | undefined = undefined;
   #result: PromiseWithResolvers<T> | undefined = undefined;
+  /** Keeps the parent from dropping the value. */
+  #keep: (() => void) | undefined = undefined;
 
-  constructor(owner: Node, role: Role, name: string | undefined) {
-    this.node = new Node(owner, role, this, name);
+  constructor(parent: Owner, role: Role, name: string | undefined) {
+    this.#node = parent.openChild(role, this, name) as Node;
+  }
+
+  /** The handle of a spawned task. */
+  static of(task: Owner): TaskHandle<unknown> {
+    return task.driver as TaskHandle<unknown>;
+  }
+
+  get owner(): Owner {
+    return this.#node;
   }
 
   get id(): number {
-    return this.node.id;
+    return this.#node.id;
   }
 
   get name(): string | undefined {
-    return this.node.name;
+    return this.#node.name;
   }
 
   get state(): Task<T>["state"] {
-    const { phase, status } = this.node;
-    return phase === "ended" ? status : phase === "queued" ? phase : "running";
+    const { state } = this.#node;
+    return state === "body" || state === "children" || state === "cleanups" ? "running" : state;
   }
 
   cancel(reason?: unknown): void {
-    this.node.cancel(new Cancellation(reason));
+    this.#node.cancel(new Cancellation(reason));
   }
 
   then<A = T, B = never>(
     onFulfilled?: ((value: T) => A | PromiseLike<A>) | null,
     onRejected?: ((reason: unknown) => B | PromiseLike<B>) | null,
   ): Promise<A | B> {
-    this.isAwaited = true;
-    return this.promise.then(onFulfilled, onRejected);
-  }
-
-  /** Whoever reads it must handle its rejection. */
-  get promise(): Promise<T> {
-    if (this.#result === undefined) {
-      this.#result = Promise.withResolvers();
-      if (this.node.phase === "ended") this.#settle(this.#result);
-    }
-    return this.#result.promise;
+    this.claim();
+    return this.peek().then(onFulfilled, onRejected);
   }
 
   catch<B = never>(onRejected?: ((reason: unknown) => B | PromiseLike<B>) | null): Promise<T | B> {
@@ -60,34 +67,52 @@ export class TaskHandle<T> implements Task<T>, Observer {
     return this.then().finally(onFinally);
   }
 
-  ended(node: Node): void {
-    this.ticket?.slots.release(this.ticket);
-    this.ticket = undefined;
+  claim(): void {
+    this.isClaimed = true;
+    this.#keep?.();
+    if (this.#node.role === "shielded" && this.#node.hasEnded) this.#node.untie();
+  }
+
+  /** Its outcome, without claiming it. The caller must handle a rejection. */
+  peek(): Promise<T> {
+    const result = this.#result ??= Promise.withResolvers();
+    if (this.#node.hasEnded) this.#settle(result);
+    return result.promise;
+  }
+
+  /** It gives the slot, or the place in the queue, back when it ends. */
+  hold(ticket: Ticket): void {
+    this.#ticket = ticket;
+  }
+
+  discard(value: unknown): unknown {
+    return this.#node.parent!.driver.discardOfTask?.(value);
+  }
+
+  ended(): void {
+    const node = this.#node;
+    const parent = node.parent!;
+    this.#ticket?.slots.release(this.#ticket);
+    this.#ticket = undefined;
     if (this.#result !== undefined) this.#settle(this.#result);
-    const owner = node.parent!;
-    const supervise = owner.extras?.supervise;
-    if (supervise !== undefined) supervise(this as TaskHandle<unknown>);
-    else if (node.status === "rejected") owner.fail(node.failure);
-    else tether(node, owner);
+    if (parent.driver.taskEnded?.(node)) return;
+    if (node.state === "rejected") return parent.fail(node.reason);
+    node.handTo(parent);
+    if (!this.isClaimed && isObject(node.value)) this.#dropUnlessClaimed(parent);
+  }
+
+  /** The parent's cancellation closes the bodies of its other tasks, but not of a shielded one. */
+  #dropUnlessClaimed(parent: Node): void {
+    const node = this.#node;
+    const unclaimed = parent.branch.unclaimed ??= new SignalState();
+    if (node.role === "shielded") node.tieTo(unclaimed, bodiesIn(node.value));
+    if (!holdsPermit(node.value)) return;
+    this.#keep = unclaimed.onCancel(() => parent.drop(node.value, node));
   }
 
   #settle(result: PromiseWithResolvers<T>): void {
-    if (this.node.status === "fulfilled") result.resolve(this.node.value as T);
-    else result.reject(this.node.reason);
+    const node = this.#node;
+    if (node.state === "fulfilled") settleFairly(result.resolve, node.value as T);
+    else settleFairly(result.reject, node.reason);
   }
-}
-
-/** Sends the failures of `owner`'s tasks to `onError`. What that throws does fail the owner. */
-export function superviseFailures(
-  owner: Node,
-  onError: (error: unknown, task: Task<unknown>) => void,
-): void {
-  owner.extend().supervise = (task) => {
-    if (task.node.status !== "rejected") return tether(task.node, owner);
-    try {
-      onError(task.node.failure, task);
-    } catch (error) {
-      owner.fail(error);
-    }
-  };
 }

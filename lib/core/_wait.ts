@@ -1,50 +1,67 @@
-import { ignore } from "./_failures.ts";
-import type { Linked, List } from "./_list.ts";
-import type { Interruptible, Watch, Watchers } from "./_watchers.ts";
+import { type Linked, List } from "../base/_list.ts";
+import { after, type Timer } from "../base/_timer.ts";
+import { settleFairly } from "../base/_turns.ts";
+import { ignore } from "../base/_values.ts";
+import { echo } from "./_failures.ts";
+import type { Cancellable } from "./_owner.ts";
+import type { Interruptible, SignalState } from "./_signal_state.ts";
 
-/** The result of any iterator that has ended. */
-export const DONE: IteratorReturnResult<undefined> = Object.freeze({
-  done: true,
-  value: undefined,
-});
+/** A place in a {@linkcode WaitQueue}. */
+export interface Waiter<W> extends Linked<W> {
+  /** Leaves the queue if its signal has aborted and the event has not arrived yet. */
+  refresh(): void;
+}
 
-/** A place in a queue. Settling it takes it out of the queue. */
-export interface Waiter<T> extends Linked<Waiter<T>> {
-  resolve(value: T): void;
-  reject(error: unknown): void;
+export class WaitQueue<W extends Waiter<W>> extends List<W> {
+  /** The first waiter that is not cancelled. */
+  head(): W | undefined {
+    for (let first = this.first; first !== undefined; first = this.first) {
+      first.refresh();
+      if (first === this.first) return first;
+    }
+  }
 }
 
 /**
- * A cancel-safe wait. Whichever comes first, its result or its cancellation, removes it from both
- * the queue and the watchers in the same synchronous step, so the other can no longer find it.
+ * A cancel-safe wait. Whichever comes first, its result or its cancellation, takes it out of its
+ * queue and off its signal in one step, so the other can no longer find it.
  */
-export class Wait<T> implements Waiter<T>, Interruptible {
-  previous: Waiter<T> | undefined = undefined;
-  next: Waiter<T> | undefined = undefined;
+export class Wait<T> implements Interruptible {
+  previous: this | undefined = undefined;
+  next: this | undefined = undefined;
+  previousWait: Interruptible = this;
+  nextWait: Interruptible = this;
   readonly promise: Promise<T>;
   #resolve!: (value: T) => void;
   #reject!: (error: unknown) => void;
-  readonly #queue: List<Waiter<T>> | undefined;
-  readonly #watch: Watch | undefined;
+  #canceller: SignalState | undefined;
+  #queue: Pick<List<this>, "remove"> | undefined;
 
-  constructor(watchers: Watchers | undefined, queue?: List<Waiter<T>>) {
+  /** `canceller` must not be cancelled yet. */
+  constructor(canceller: Cancellable | undefined, queue?: Pick<List<never>, "push" | "remove">) {
     this.promise = new Promise((resolve, reject) => {
       this.#resolve = resolve;
       this.#reject = reject;
     });
+    this.#canceller = canceller as SignalState | undefined;
+    this.#canceller?.addWait(this);
     this.#queue = queue;
-    queue?.push(this);
-    this.#watch = watchers?.add(this);
+    queue?.push(this as never);
   }
 
   resolve(value: T): void {
     this.leave();
-    this.#resolve(value);
+    this.wakeWith(value);
+  }
+
+  /** Resolves the promise, and keeps the place in the queue. */
+  protected wakeWith(value: T): void {
+    settleFairly(this.#resolve, value);
   }
 
   reject(error: unknown): void {
     this.leave();
-    this.#reject(error);
+    settleFairly(this.#reject, error);
   }
 
   interrupt(reason: unknown): void {
@@ -52,13 +69,43 @@ export class Wait<T> implements Waiter<T>, Interruptible {
     this.reject(reason);
   }
 
-  protected leave(): void {
+  refresh(): void {
+    this.#canceller?.refresh();
+  }
+
+  /** Leaving twice is harmless. */
+  leave(): void {
     this.#queue?.remove(this);
-    this.#watch?.stop();
+    this.#canceller?.removeWait(this);
+    this.#queue = this.#canceller = undefined;
   }
 }
 
-/** Resolves everything in `queue`, in order. */
-export function resolveAll<T>(queue: List<Waiter<T>>, value: T): void {
-  while (queue.first !== undefined) queue.first.resolve(value);
+/** Waits until somebody resolves its place in `queue`. */
+export function waitIn<T>(queue: WaitQueue<Wait<T>>, canceller?: Cancellable): Promise<T> {
+  const cancellation = canceller?.cancellation;
+  return cancellation ? echo(cancellation.reason) : new Wait<T>(canceller, queue).promise;
+}
+
+class Sleep extends Wait<void> {
+  readonly #timer: Timer | undefined;
+
+  constructor(ms: number, canceller: Cancellable) {
+    super(canceller);
+    this.#timer = ms === Infinity ? undefined : after(ms, this.resolve.bind(this, undefined));
+  }
+
+  override leave(): void {
+    super.leave();
+    this.#timer?.stop();
+  }
+}
+
+export function sleep(ms: number, canceller: Cancellable): Promise<void> {
+  const { cancellation } = canceller;
+  return cancellation ? echo(cancellation.reason) : new Sleep(ms, canceller).promise;
+}
+
+export function throwIfCancelled({ cancellation }: Cancellable): void {
+  if (cancellation !== undefined) throw cancellation.reason;
 }

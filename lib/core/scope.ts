@@ -1,10 +1,43 @@
-import { checkFunction, checkJoinOptions, checkWork } from "./_check.ts";
-import { openNode, rejectCall, tether } from "./_link.ts";
-import type { Node } from "./_node.ts";
-import { run } from "./_scope_handle.ts";
+import { checkFunction } from "../base/_check.ts";
+import { open, settleCall } from "./_call.ts";
+import { checkJoinOptions, checkWork } from "./_options.ts";
+import type { Driver, Owner } from "./_owner.ts";
+import { start } from "./_scope_handle.ts";
 import { Slots } from "./_slots.ts";
-import { superviseFailures } from "./_task.ts";
+import { TaskHandle } from "./_task.ts";
 import type { ScopeOptions, Work } from "./types.ts";
+
+class ScopeCall<T> implements Driver {
+  readonly call = Promise.withResolvers<T>();
+  readonly slots: Slots | undefined;
+  readonly #onError: ScopeOptions["onError"];
+  readonly #onDiscard: ScopeOptions<T>["onDiscard"];
+
+  constructor({ limit, onError, onDiscard }: ScopeOptions<T>) {
+    if (onError !== undefined) checkFunction("onError", onError);
+    this.slots = limit === undefined ? undefined : new Slots(limit);
+    this.#onError = onError;
+    this.#onDiscard = onDiscard;
+  }
+
+  taskEnded(task: Owner): boolean {
+    if (this.#onError === undefined || task.state !== "rejected") return false;
+    try {
+      this.#onError.call(undefined, task.reason, TaskHandle.of(task));
+    } catch (error) {
+      task.parent!.fail(error);
+    }
+    return true;
+  }
+
+  discard(value: unknown): unknown {
+    return this.#onDiscard?.call(undefined, value as T);
+  }
+
+  ended(owner: Owner): void {
+    settleCall(owner, this.call);
+  }
+}
 
 /**
  * Runs `body` in a new scope, and settles only when the body, every child and every cleanup have
@@ -26,19 +59,7 @@ import type { ScopeOptions, Work } from "./types.ts";
 export function scope<T>(body: Work<T>, options: ScopeOptions<T> = {}): Promise<T> {
   checkWork(body);
   checkJoinOptions(options);
-  const { limit, onError, onDiscard } = options;
-  if (onError !== undefined) checkFunction("onError", onError);
-
-  const call = Promise.withResolvers<T>();
-  const ended = (node: Node) => {
-    if (node.status !== "fulfilled") return rejectCall(node, call, node.reason);
-    tether(node, node.parent);
-    call.resolve(node.value as T);
-  };
-  const node = openNode({ ended }, options, "linked");
-  if (limit !== undefined) node.extend().slots = new Slots(limit);
-  if (onDiscard !== undefined) node.extend().onDiscard = onDiscard as (value: unknown) => void;
-  if (onError !== undefined) superviseFailures(node, onError);
-  run(node, body);
-  return call.promise;
+  const driver = new ScopeCall(options);
+  start(open(options, "linked", driver), body);
+  return driver.call.promise;
 }

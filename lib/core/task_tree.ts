@@ -1,5 +1,5 @@
-import type { Node } from "./_node.ts";
-import { ScopeHandle } from "./_scope_handle.ts";
+import type { Owner } from "./_owner.ts";
+import { ownerOf } from "./_scope_handle.ts";
 import type { Scope, Task } from "./types.ts";
 
 /** A snapshot of one task and all below it, as plain JSON. */
@@ -31,13 +31,15 @@ export interface TaskNode {
  * ```
  */
 export function taskTree(scope: Scope): TaskNode {
+  return treeOf(ownerOf(scope));
+}
+
+export function treeOf(root: Owner): TaskNode {
   const now = Math.floor(performance.now());
-  const root = ScopeHandle.nodeOf(scope);
   const tree = describe(root, now);
-  const pending: [Node, TaskNode][] = [[root, tree]];
-  for (const [node, { children }] of pending) {
-    node.observer.reveal?.(node);
-    for (let child = node.extras?.children.first; child !== undefined; child = child.next) {
+  const pending: [Owner, TaskNode][] = [[root, tree]];
+  for (const [owner, { children }] of pending) {
+    for (const child of owner.children()) {
       const description = describe(child, now);
       children.push(description);
       pending.push([child, description]);
@@ -46,14 +48,29 @@ export function taskTree(scope: Scope): TaskNode {
   return tree;
 }
 
-function describe(node: Node, now: number): TaskNode {
-  const { id, name, bornAt } = node;
+function describe(owner: Owner, now: number): TaskNode {
+  const { id, name, bornAt } = owner;
   const named = name === undefined ? {} : { name };
-  return { id, ...named, state: stateOf(node), ageMs: now - bornAt, children: [] };
+  return { id, ...named, state: stateOf(owner), ageMs: now - bornAt, children: [] };
 }
 
-function stateOf(node: Node): TaskNode["state"] {
-  if (node.phase === "ended") return node.status;
-  if (node.phase === "queued") return "queued";
-  return node.cancellation === undefined ? "running" : "cancelling";
+function stateOf({ state, cancellation }: Owner): TaskNode["state"] {
+  if (state !== "body" && state !== "children" && state !== "cleanups") return state;
+  return cancellation === undefined ? "running" : "cancelling";
+}
+
+const MAX_LINES = 200;
+
+/** Trees as indented text for a log. Names are quoted, since they may come from a request. */
+export function formatTrees(roots: readonly TaskNode[]): string {
+  const lines = [];
+  const stack = roots.map((node) => ({ node, depth: 1 })).reverse();
+  for (let top; lines.length < MAX_LINES && (top = stack.pop()) !== undefined;) {
+    const { node: { id, name, state, ageMs, children }, depth } = top;
+    const label = name === undefined ? `task ${id}` : JSON.stringify(name);
+    lines.push(`${"  ".repeat(depth)}${label} (${state}, ${ageMs} ms old)`);
+    for (const node of children.toReversed()) stack.push({ node, depth: depth + 1 });
+  }
+  if (stack.length > 0) lines.push("  and more");
+  return lines.join("\n");
 }

@@ -1,4 +1,4 @@
-import type { Node } from "../core/_node.ts";
+import type { Owner } from "../core/mod.ts";
 import { isBuffered } from "./_deno_response.ts";
 import { Latecomers } from "./_latecomers.ts";
 import { type Client, VISIT, type Visit, type Visited } from "./_visit.ts";
@@ -24,7 +24,7 @@ class Env implements Info {
 /** Lets requests through to the app, or sheds them, and counts those in progress. */
 export class Admission {
   readonly #app: App;
-  readonly #owner: Node;
+  readonly #owner: Owner;
   readonly #maxRequests: number;
   readonly #onShed: ServeOptions["onShed"];
   readonly #latecomers = new Latecomers();
@@ -33,7 +33,7 @@ export class Admission {
   #isOpen = true;
   #uploadsEnded: (() => void) | undefined;
 
-  constructor(app: App, owner: Node, { maxRequests = Infinity, onShed }: ServeOptions) {
+  constructor(app: App, owner: Owner, { maxRequests = Infinity, onShed }: ServeOptions) {
     this.#onShed = onShed;
     this.#app = app;
     this.#owner = owner;
@@ -43,7 +43,7 @@ export class Admission {
   async admit(request: Request, info: Info, client: Client | undefined): Promise<Response> {
     if (!this.#isOpen) return this.#shed(request, "The server is shutting down");
     // A scope that outlasts its response is still load.
-    if (Math.max(this.#requests, this.#owner.extend().children.size) >= this.#maxRequests) {
+    if (Math.max(this.#requests, this.#owner.childCount) >= this.#maxRequests) {
       return this.#shed(request, "The server has too many requests in progress");
     }
     const visit: Visit = { owner: this.#owner, info, client, latecomers: this.#latecomers };

@@ -1,7 +1,7 @@
 // What `scoped()` must do to Hono's context that Hono has no call for.
 
 import type { Context } from "hono";
-import { ignore, isObject } from "../core/_failures.ts";
+import { ignore, isObject } from "../base/_values.ts";
 import { isBuffered } from "./_deno_response.ts";
 
 /** Headers that describe a response, as opposed to those of CORS, tracing and the like. */

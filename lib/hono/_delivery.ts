@@ -1,9 +1,22 @@
-import { NOTHING } from "../core/_failures.ts";
+import type { Context } from "hono";
+import { NOTHING } from "../base/_values.ts";
+import type { Owner } from "../core/mod.ts";
 import { cancelBody, replaceResponse, setResponse } from "./_context.ts";
 import { isBuffered } from "./_deno_response.ts";
-import type { Exchange } from "./_exchange.ts";
+import type { DisconnectWatch } from "./_disconnect.ts";
 import { completionOf, whenTaken } from "./_hand_over.ts";
 import { OutgoingBody, type Transfer, type TransferListener } from "./_outgoing_body.ts";
+
+/** What a delivery needs of its request. */
+interface Exchange {
+  readonly c: Context;
+  readonly owner: Owner;
+  readonly disconnect: DisconnectWatch;
+  delivery: Delivery | undefined;
+  clientLeft(): void;
+  fail(error: unknown): void;
+  endBody(): void;
+}
 
 /** The sending of a response that outlasts its handler. The request's scope stays open for it. */
 export class Delivery implements TransferListener {
@@ -87,7 +100,7 @@ export class Delivery implements TransferListener {
   }
 
   transferFailed(error: unknown): void {
-    const failure = this.#exchange.node.failureIn(error);
+    const failure = this.#exchange.owner.failureIn(error);
     if (failure !== NOTHING) this.#exchange.fail(failure);
     this.breakOff();
   }

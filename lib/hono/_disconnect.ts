@@ -1,7 +1,6 @@
 // The ways to learn that a client has left before its response began.
 
-import { causeChain } from "../core/_failures.ts";
-import type { Interruptible, Watch } from "../core/_watchers.ts";
+import { causeChain } from "../core/mod.ts";
 import type { Visit } from "./_visit.ts";
 
 function asksForWebSocket({ method, headers }: Request): boolean {
@@ -18,38 +17,34 @@ export function isBrokenUpload(error: unknown, request: Request): boolean {
 }
 
 /** Calls `left` when the client leaves, as told by its connection or by the request's signal. */
-export class DisconnectWatch implements Interruptible {
+export class DisconnectWatch {
   readonly #request: Request;
   readonly #left: () => void;
-  readonly #connection: Watch | undefined;
+  readonly #onLeave: Set<() => void> | undefined;
   /** Whether the connection does not tell all. */
   readonly usesSignal: boolean;
   /** Read at the start, since an upgrade closes the request. */
   readonly mayBeUpgraded: boolean;
   #signal: AbortSignal | undefined = undefined;
-  #putOff: Watch | undefined = undefined;
+  #putOff: (() => void) | undefined = undefined;
 
   constructor(request: Request, visit: Visit | undefined, left: () => void) {
     const client = visit?.client;
     this.#request = request;
     this.#left = left;
     this.mayBeUpgraded = asksForWebSocket(request);
-    this.#connection = client?.watchers.add(this);
+    this.#onLeave = client?.onLeave.add(left);
     this.usesSignal = client === undefined || client.mayMultiplex;
     if (client?.hasLeft) left();
     if (!this.usesSignal) return;
     if (visit?.latecomers === undefined) this.#listen();
-    else this.#putOff = visit.latecomers.add({ interrupt: () => this.#listen() });
+    else this.#putOff = visit.latecomers.add(() => this.#listen());
   }
 
   #listen(): void {
     this.#signal = this.#request.signal;
     if (this.#signal.aborted) this.handleEvent();
     else this.#signal.addEventListener("abort", this);
-  }
-
-  interrupt(): void {
-    this.#left();
   }
 
   handleEvent(): void {
@@ -59,12 +54,12 @@ export class DisconnectWatch implements Interruptible {
 
   /** Deno also aborts the signal after a response that succeeded. */
   ignoreSignal(): void {
-    this.#putOff?.stop();
+    this.#putOff?.();
     this.#signal?.removeEventListener("abort", this);
   }
 
   stop(): void {
     this.ignoreSignal();
-    this.#connection?.stop();
+    this.#onLeave?.delete(this.#left);
   }
 }

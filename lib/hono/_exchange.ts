@@ -1,13 +1,18 @@
 import type { Context, Next } from "hono";
-import { Cancellation, timeoutError } from "../core/_cancellation.ts";
-import { isAbortedBy, NOTHING, suppress } from "../core/_failures.ts";
-import { watchersOfNode } from "../core/_link.ts";
-import { Node, type Observer } from "../core/_node.ts";
-import { ScopeHandle } from "../core/_scope_handle.ts";
-import { superviseFailures } from "../core/_task.ts";
-import { after, Timer } from "../core/_timer.ts";
-import type { Interruptible, Watch } from "../core/_watchers.ts";
-import { suppressedErrors } from "../core/errors.ts";
+import { NOTHING } from "../base/_values.ts";
+import {
+  Cancellation,
+  type Driver,
+  findOwner,
+  isAbortedBy,
+  openRoot,
+  type Owner,
+  type Scope,
+  scopeOf,
+  suppress,
+  suppressedErrors,
+  timeoutError,
+} from "../core/mod.ts";
 import { cancelLateResponses, quietEchoes, replaceResponse } from "./_context.ts";
 import { Delivery } from "./_delivery.ts";
 import { DisconnectWatch, isBrokenUpload } from "./_disconnect.ts";
@@ -23,16 +28,16 @@ const STATUS_TEXTS = {
 };
 
 /** One request's scope. Its body is the handler, and then the delivery of the response. */
-export class Exchange implements Observer, Interruptible {
+export class Exchange implements Driver {
   readonly c: Context;
-  readonly node: Node;
-  readonly scope: ScopeHandle;
+  readonly owner: Owner;
+  readonly scope: Scope;
   /** Made only for a response that outlasts its handler. */
   delivery: Delivery | undefined = undefined;
   readonly disconnect: DisconnectWatch;
   #settings: ScopedOptions;
   #clientTimeout = Infinity;
-  readonly #cancelWatch: Watch;
+  readonly #stopListening: () => void;
   /** What stopped the request before its response: a status, or a failure to show the app. */
   #status: keyof typeof STATUS_TEXTS | undefined = undefined;
   #failure: unknown = NOTHING;
@@ -43,12 +48,12 @@ export class Exchange implements Observer, Interruptible {
   constructor(c: Context, settings: ScopedOptions) {
     const visit = visitOf(c);
     const { method, path, raw } = c.req;
+    const name = `${method} ${path}`;
     this.c = c;
     this.#settings = settings;
-    this.node = new Node(visit?.owner, "task", this, `${method} ${path}`);
-    this.scope = new ScopeHandle(this.node);
-    superviseFailures(this.node, (error) => this.fail(error));
-    this.#cancelWatch = watchersOfNode(this.node).add(this);
+    this.owner = visit?.owner.openChild("task", this, name) ?? openRoot(this, name);
+    this.scope = scopeOf(this.owner);
+    this.#stopListening = this.owner.onCancel(() => this.#cancelled());
     this.disconnect = new DisconnectWatch(raw, visit, () => this.clientLeft());
     // Without the relay, a broken upload throws before anything else tells of the disconnect.
     if (this.disconnect.usesSignal && method !== "GET") this.#quietEchoes();
@@ -56,9 +61,8 @@ export class Exchange implements Observer, Interruptible {
   }
 
   static of(c: Context): Exchange | undefined {
-    const scope = c.get("scope");
-    const observer = scope instanceof ScopeHandle && ScopeHandle.nodeOf(scope).observer;
-    return observer instanceof Exchange ? observer : undefined;
+    const driver = findOwner(c.get("scope"))?.driver;
+    return driver instanceof Exchange ? driver : undefined;
   }
 
   /** Resolves once the response is set, or rejects with a failure for `app.onError`. */
@@ -72,7 +76,7 @@ export class Exchange implements Observer, Interruptible {
   /** Applies a second `scoped()`. The timeout still counts from the start of the request. */
   override(settings: ScopedOptions): void {
     this.#settings = { ...this.#settings, ...settings };
-    if (!this.scope.cancelled) this.#setDeadline(performance.now() - this.node.bornAt);
+    if (!this.scope.cancelled) this.#setDeadline(performance.now() - this.owner.bornAt);
   }
 
   #setDeadline(elapsed = 0): void {
@@ -80,19 +84,12 @@ export class Exchange implements Observer, Interruptible {
     this.#clientTimeout = Math.min(this.#clientTimeout, clientTimeout(this.c, deadlineHeader));
     const ms = Math.min(timeout, this.#clientTimeout);
     if (ms <= elapsed) this.#timeOut(ms);
-    else if (ms === Infinity) this.#setTimer(undefined);
-    else this.#setTimer(new Timer(ms - elapsed, () => this.#timeOut(ms)));
-  }
-
-  #setTimer(timer: Timer | undefined): void {
-    const extras = this.node.extend();
-    extras.timer?.stop();
-    extras.timer = timer;
+    else this.owner.setDeadline(ms - elapsed, () => this.#timeOut(ms));
   }
 
   /** A handler that heeds its signal ends within this turn. Any other is answered for. */
   #timeOut(ms: number): void {
-    this.#stop(504, Cancellation.timeout(ms));
+    this.#stop(504, new Cancellation(timeoutError(ms)));
     const answerEarly = () => {
       // After `Deno.upgradeWebSocket`, any response but its own closes the whole server.
       if (this.disconnect.mayBeUpgraded) return;
@@ -102,12 +99,12 @@ export class Exchange implements Observer, Interruptible {
       if (completion === undefined) whenTaken(this.c, reopen);
       else completion.then(reopen, reopen);
     };
-    this.#setTimer(new Timer(0, answerEarly));
+    this.owner.setDeadline(0, answerEarly);
   }
 
   #stop(status: keyof typeof STATUS_TEXTS, cancellation: Cancellation): void {
     if (!this.scope.cancelled) this.#status = status;
-    this.node.cancel(cancellation);
+    this.owner.cancel(cancellation);
   }
 
   clientLeft(): void {
@@ -120,7 +117,7 @@ export class Exchange implements Observer, Interruptible {
   }
 
   /** The scope has been cancelled, from here or from anywhere else. */
-  interrupt(): void {
+  #cancelled(): void {
     if (this.#answer !== undefined) return this.#quietEchoes();
     this.delivery?.breakOff();
   }
@@ -130,7 +127,7 @@ export class Exchange implements Observer, Interruptible {
   }
 
   #failureIn(error: unknown): unknown {
-    if (!isBrokenUpload(error, this.c.req.raw)) return this.node.failureIn(error);
+    if (!isBrokenUpload(error, this.c.req.raw)) return this.owner.failureIn(error);
     this.#stop(499, new Cancellation());
     return NOTHING;
   }
@@ -141,7 +138,7 @@ export class Exchange implements Observer, Interruptible {
     if (this.#answer === undefined || this.#status !== undefined) this.#report(error);
     else if (this.#failure === NOTHING) this.#failure = error;
     else suppress(this.#failure, error);
-    this.node.cancel(Cancellation.after(error));
+    this.owner.cancel(Cancellation.after(error));
   }
 
   #report(error: unknown): void {
@@ -155,11 +152,11 @@ export class Exchange implements Observer, Interruptible {
     const thrown = escaped !== NOTHING ? escaped : c.error ?? NOTHING;
     const isRethrown = this.#failure !== NOTHING && isSameFailure(thrown, this.#failure);
     const failure = thrown === NOTHING || isRethrown ? NOTHING : this.#failureIn(thrown);
-    if (failure !== NOTHING) this.fail(causeInChildren(this.node, failure));
+    if (failure !== NOTHING) this.fail(causeInChildren(this.owner, failure));
     else if (!isRethrown && thrown !== NOTHING) c.error = undefined;
     if (this.#answer === undefined) return this.endBody();
 
-    this.#setTimer(undefined);
+    this.owner.setDeadline(Infinity);
     if (!this.scope.cancelled) {
       this.#takeAnswer().resolve();
       return Delivery.begin(this);
@@ -195,27 +192,31 @@ export class Exchange implements Observer, Interruptible {
 
   /** The handler has ended and nothing is left to send. Children get the timeout anew. */
   endBody(): void {
-    const { node } = this;
-    if (this.#isHandling || node.phase !== "body") return;
+    const { owner } = this;
+    if (this.#isHandling || owner.state !== "body") return;
     this.disconnect.stop();
-    this.#cancelWatch.stop();
-    node.endBody();
-    if (node.isClosed || this.scope.cancelled) return;
+    this.#stopListening();
+    owner.endBody();
+    if (owner.isClosed || this.scope.cancelled) return;
     const { timeout = Infinity } = this.#settings;
-    this.#setTimer(after(timeout, () => this.scope.cancelled || this.fail(timeoutError(timeout))));
+    owner.setDeadline(timeout, () => this.scope.cancelled || this.fail(timeoutError(timeout)));
   }
 
-  /** Only cleanups fail the node itself. */
-  ended({ failure }: Node): void {
+  taskEnded(task: Owner): boolean {
+    if (task.state === "rejected") this.fail(task.reason);
+    return task.state === "rejected";
+  }
+
+  /** Only cleanups fail the owner itself. */
+  ended({ failure }: Owner): void {
     if (failure === NOTHING) return;
     for (const error of [failure, ...suppressedErrors(failure)]) this.#report(error);
   }
 }
 
 /** For the abort of a group's signal, the failure of that group. Otherwise `error` itself. */
-function causeInChildren(node: Node, error: unknown): unknown {
-  const children = node.extend().children.toArray();
-  const failed = children.find(({ failure }) => isAbortedBy(error, failure));
+function causeInChildren(owner: Owner, error: unknown): unknown {
+  const failed = owner.children().find(({ failure }) => isAbortedBy(error, failure));
   return failed === undefined ? error : failed.failure;
 }
 

@@ -1,5 +1,5 @@
-import { ignore } from "../core/_failures.ts";
-import { Timer } from "../core/_timer.ts";
+import { Timer } from "../base/_timer.ts";
+import { ignore } from "../base/_values.ts";
 
 const RETRY_MS = 50;
 

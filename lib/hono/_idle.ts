@@ -1,4 +1,4 @@
-import type { Node } from "../core/_node.ts";
+import type { Owner } from "../core/mod.ts";
 import { Exchange } from "./_exchange.ts";
 import type { Relay } from "./_relay.ts";
 
@@ -6,12 +6,12 @@ import type { Relay } from "./_relay.ts";
 const CHECKS = 4;
 
 /** Cuts off clients that send no request, or take none of their response. Returns its stop. */
-export function cutOffIdleClients(root: Node, relay: Relay | undefined, ms: number): () => void {
+export function cutOffIdleClients(root: Owner, relay: Relay | undefined, ms: number): () => void {
   const timer = setInterval(() => {
     relay?.closeIdle(CHECKS);
     const cutoff = performance.now() - ms;
-    for (const { observer } of root.extend().children.toArray()) {
-      if (observer instanceof Exchange) observer.delivery?.dropIfStalledSince(cutoff);
+    for (const { driver } of root.children()) {
+      if (driver instanceof Exchange) driver.delivery?.dropIfStalledSince(cutoff);
     }
   }, Math.min(ms / CHECKS, 2 ** 31 - 1));
   return () => clearInterval(timer);

@@ -1,5 +1,4 @@
-import { Timer } from "../core/_timer.ts";
-import { type Interruptible, type Watch, Watchers } from "../core/_watchers.ts";
+import { Timer } from "../base/_timer.ts";
 
 /**
  * Tells the requests that are still in progress about a millisecond after their start. Deno makes
@@ -7,20 +6,18 @@ import { type Interruptible, type Watch, Watchers } from "../core/_watchers.ts";
  * quick one, so only these read theirs. A signal that is read late still reports the disconnect.
  */
 export class Latecomers {
-  readonly #watchers = new Watchers();
+  readonly #waiting = new Set<() => void>();
   #timer: Timer | undefined = undefined;
 
-  add(target: Interruptible): Watch {
-    this.#timer ??= new Timer(0, () => {
-      this.#timer = undefined;
-      this.#watchers.fire(undefined);
-    });
-    return this.#watchers.add(target);
+  add(tell: () => void): () => void {
+    this.#timer ??= new Timer(0, () => this.stop());
+    this.#waiting.add(tell);
+    return () => this.#waiting.delete(tell);
   }
 
   stop(): void {
     this.#timer?.stop();
     this.#timer = undefined;
-    this.#watchers.fire(undefined);
+    for (const tell of this.#waiting) this.#waiting.delete(tell), tell();
   }
 }

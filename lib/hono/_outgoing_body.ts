@@ -1,4 +1,4 @@
-import { ignore } from "../core/_failures.ts";
+import { ignore } from "../base/_values.ts";
 import { wireHeaders } from "./_deno_response.ts";
 
 /** The part of a response that outlasts its handler: a streamed body or a WebSocket. */

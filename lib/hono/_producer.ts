@@ -1,8 +1,6 @@
 import type { Context } from "hono";
-import { checkFunction } from "../core/_check.ts";
-import { ScopeHandle } from "../core/_scope_handle.ts";
-import type { TaskHandle } from "../core/_task.ts";
-import type { Work } from "../core/types.ts";
+import { checkFunction } from "../base/_check.ts";
+import { ownerOf, type Task, type Work } from "../core/mod.ts";
 import { keepParams } from "./_context.ts";
 import { Delivery } from "./_delivery.ts";
 import { Exchange } from "./_exchange.ts";
@@ -20,10 +18,10 @@ export function spawnProducer(
   exchange: Exchange,
   name: string,
   work: Work<unknown>,
-): TaskHandle<unknown> {
+): Task<unknown> {
   keepParams(exchange.c);
   const task = exchange.scope.spawn((scope) => {
-    ScopeHandle.nodeOf(scope).extend().ignoresOuterDeadlines = true;
+    ownerOf(scope).ignoreOuterDeadlines();
     return work(scope);
   }, { name });
   Delivery.of(exchange).addProducer(() => task.cancel());

@@ -4,8 +4,7 @@
 // pending. So the public port belongs to a relay, which copies bytes to and from a Deno.serve on
 // loopback and sees for itself when a client hangs up. It parses nothing, and TLS passes through.
 
-import { ignore } from "../core/_failures.ts";
-import { Watchers } from "../core/_watchers.ts";
+import { ignore } from "../base/_values.ts";
 import type { Client } from "./_visit.ts";
 
 export const LOOPBACK = "127.0.0.1";
@@ -85,7 +84,7 @@ export class Relay {
 
 class Connection implements Client {
   readonly remoteAddr: Deno.NetAddr;
-  readonly watchers = new Watchers();
+  readonly onLeave = new Set<() => void>();
   hasLeft = false;
   mayMultiplex: boolean;
   uses = 0;
@@ -160,7 +159,7 @@ class Connection implements Client {
 
   #leave(): void {
     this.hasLeft = true;
-    this.watchers.fire(undefined);
+    for (const left of this.onLeave) this.onLeave.delete(left), left();
   }
 
   close(): void {

@@ -1,5 +1,5 @@
 import type { Context } from "hono";
-import { badValue, checkDuration, checkFunction, checkOptions } from "../core/_check.ts";
+import { badValue, checkDuration, checkFunction, checkOptions } from "../base/_check.ts";
 import type { ScopedOptions } from "./types.ts";
 
 const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;

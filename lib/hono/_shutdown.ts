@@ -1,9 +1,5 @@
-import { Cancellation } from "../core/_cancellation.ts";
-import { formatTrees } from "../core/_format_tree.ts";
-import type { Node } from "../core/_node.ts";
-import { ScopeHandle } from "../core/_scope_handle.ts";
-import { after } from "../core/_timer.ts";
-import { taskTree } from "../core/task_tree.ts";
+import { after } from "../base/_timer.ts";
+import { Cancellation, formatTrees, type Owner, treeOf } from "../core/mod.ts";
 import type { Admission } from "./_admission.ts";
 import type { Transport } from "./_transport.ts";
 
@@ -16,7 +12,7 @@ interface Parts {
   readonly admission: Admission;
   readonly transport: Transport;
   /** The owner of every request's scope. */
-  readonly root: Node;
+  readonly root: Owner;
   readonly rootEnded: Promise<void>;
 }
 
@@ -25,14 +21,14 @@ export async function shutDown(parts: Parts, grace: number): Promise<void> {
   transport.relay?.stopAccepting();
   const closed = admission.close().then(() => transport.close());
   const endRoot = () => {
-    if (root.phase === "body") root.endBody();
+    root.endBody();
     return rootEnded;
   };
   if (await within(grace, closed.then(endRoot))) return;
 
-  root.cancel(new Cancellation(new DOMException("The server is shutting down", "AbortError")));
+  root.cancel(Cancellation.because("The server is shutting down"));
   if (!await within(CLEANUP_MS, endRoot())) {
-    const stuck = formatTrees(taskTree(new ScopeHandle(root)).children);
+    const stuck = formatTrees(treeOf(root).children);
     console.error("Corral: the server has stopped, but these tasks have not:\n%s", stuck);
   }
   if (await within(FLUSH_MS, closed)) return;

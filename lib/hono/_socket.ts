@@ -1,5 +1,5 @@
-import { echo, ignore } from "../core/_failures.ts";
-import type { Scope } from "../core/types.ts";
+import { ignore } from "../base/_values.ts";
+import { echo, type Scope } from "../core/mod.ts";
 import { Channel } from "../sync/channel.ts";
 import { Delivery } from "./_delivery.ts";
 import type { Exchange } from "./_exchange.ts";
@@ -109,7 +109,7 @@ export class SocketTransfer implements Transfer {
   }
 
   breakOff(): void {
-    const isShutdown = this.#exchange.node.parent?.cancellation !== undefined;
+    const isShutdown = this.#exchange.owner.parent?.cancellation !== undefined;
     this.#close(isShutdown ? CLOSE.goingAway : CLOSE.failure);
   }
 

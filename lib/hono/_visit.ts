@@ -1,14 +1,13 @@
 import type { Context } from "hono";
-import type { Node } from "../core/_node.ts";
-import type { Watchers } from "../core/_watchers.ts";
+import type { Owner } from "../core/mod.ts";
 import type { Latecomers } from "./_latecomers.ts";
 
 /** A client's connection, as far as something other than `Deno.serve` can see it. */
 export interface Client {
   readonly remoteAddr: Deno.NetAddr;
   readonly hasLeft: boolean;
-  /** Fired when the client leaves. */
-  readonly watchers: Watchers;
+  /** Each is called when the client leaves. */
+  readonly onLeave: Set<() => void>;
   /** Whether a request can be dropped while the connection stays, as in HTTP/2. */
   readonly mayMultiplex: boolean;
   /** Requests in progress, and WebSockets. A connection with none is idle. */
@@ -17,7 +16,7 @@ export interface Client {
 
 /** What `serve` tells `scoped()` about one request. */
 export interface Visit {
-  readonly owner: Node;
+  readonly owner: Owner;
   readonly info: Deno.ServeHandlerInfo;
   readonly client: Client | undefined;
   /** Set until the app first waits, since until then it cannot have heard of a disconnect. */

@@ -1,6 +1,6 @@
 import type { Context } from "./_hono_types.ts";
-import { checkOptions, checkType } from "../core/_check.ts";
-import type { Scope } from "../core/types.ts";
+import { checkOptions, checkType } from "../base/_check.ts";
+import type { Scope } from "../core/mod.ts";
 import { Delivery } from "./_delivery.ts";
 import { exchangeFor, spawnProducer } from "./_producer.ts";
 import { SocketTransfer } from "./_socket.ts";

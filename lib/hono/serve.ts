@@ -6,11 +6,8 @@ import {
   checkOptions,
   checkSignal,
   checkType,
-} from "../core/_check.ts";
-import { Node } from "../core/_node.ts";
-import { ScopeHandle } from "../core/_scope_handle.ts";
-import { Watchers } from "../core/_watchers.ts";
-import { taskTree } from "../core/task_tree.ts";
+} from "../base/_check.ts";
+import { cancellerIn, openRoot, treeOf } from "../core/mod.ts";
 import { Admission } from "./_admission.ts";
 import { cutOffIdleClients } from "./_idle.ts";
 import { shutDown } from "./_shutdown.ts";
@@ -38,18 +35,18 @@ export function serve(app: App, options: ServeOptions = {}): Server {
   check(app, options);
   const { grace = 10_000, idleTimeout = 75_000, signal } = options;
   const rootEnded = Promise.withResolvers<void>();
-  const root = new Node(undefined, "linked", { ended: () => rootEnded.resolve() }, "server");
+  const root = openRoot({ ended: () => rootEnded.resolve() }, "server");
   const admission = new Admission(app, root, options);
   const transport = new Transport(admission, options);
   const stopIdleChecks = cutOffIdleClients(root, transport.relay, idleTimeout);
 
   const stopping = Promise.withResolvers<void>();
-  const watch = signal && Watchers.listeningTo(signal).add({ interrupt: () => shutdown() });
+  const stopListening = cancellerIn({ signal })?.onCancel(() => shutdown());
   let isStopping = false;
   function shutdown(): Promise<void> {
     if (isStopping) return stopping.promise;
     isStopping = true;
-    watch?.stop();
+    stopListening?.();
     const parts = { admission, transport, root, rootEnded: rootEnded.promise };
     stopping.resolve(shutDown(parts, grace).finally(stopIdleChecks));
     return stopping.promise;
@@ -63,7 +60,7 @@ export function serve(app: App, options: ServeOptions = {}): Server {
     addr,
     finished: stopping.promise,
     shutdown,
-    taskTree: () => taskTree(new ScopeHandle(root)),
+    taskTree: () => treeOf(root),
     [Symbol.asyncDispose]: shutdown,
   };
 }

@@ -1,6 +1,6 @@
 import type { Context } from "./_hono_types.ts";
-import { ignore } from "../core/_failures.ts";
-import { ScopeClosedError } from "../core/errors.ts";
+import { ignore } from "../base/_values.ts";
+import { ScopeClosedError } from "../core/mod.ts";
 import { Channel } from "../sync/channel.ts";
 import { exchangeFor, spawnProducer } from "./_producer.ts";
 import type { Producer } from "./types.ts";

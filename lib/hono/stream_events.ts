@@ -1,5 +1,5 @@
 import type { Context } from "./_hono_types.ts";
-import { badValue, checkCount, checkFunction, checkOptions } from "../core/_check.ts";
+import { badValue, checkCount, checkFunction, checkOptions } from "../base/_check.ts";
 import { streamBody } from "./stream_body.ts";
 import type { EventsOptions, Producer, ServerEvent } from "./types.ts";
 

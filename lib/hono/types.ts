@@ -1,6 +1,5 @@
 import type { Context } from "./_hono_types.ts";
-import type { TaskNode } from "../core/task_tree.ts";
-import type { Scope } from "../core/types.ts";
+import type { Scope, TaskNode } from "../core/mod.ts";
 
 /** The Hono environment of an app that uses `scoped()`: `c.var.scope` is the request's scope. */
 export interface ScopeEnv {

@@ -1,168 +1,192 @@
-import { Cancellation } from "../core/_cancellation.ts";
-import { NOTHING } from "../core/_failures.ts";
-import { openNode, tether } from "../core/_link.ts";
-import { List } from "../core/_list.ts";
-import { Node, type Observer } from "../core/_node.ts";
-import { Queue } from "../core/_queue.ts";
-import { Slots } from "../core/_slots.ts";
-import type { Watchable } from "../core/_source.ts";
-import type { TaskHandle } from "../core/_task.ts";
-import { resolveAll, Wait, type Waiter } from "../core/_wait.ts";
-import type { Watchers } from "../core/_watchers.ts";
-import { outcomeOf } from "./_outcome_of.ts";
+import { Queue } from "../base/_queue.ts";
+import { resolved } from "../base/_turns.ts";
+import { NOTHING } from "../base/_values.ts";
+import {
+  cancelAll,
+  Cancellation,
+  type Driver,
+  open,
+  type Owner,
+  Slots,
+  Source,
+  spawn,
+  type SpawnOptions,
+  type Task,
+  TaskHandle,
+  type Work,
+} from "../core/mod.ts";
+import { outcomeOf } from "./_outcome.ts";
 import type { GroupOptions, Outcome } from "./types.ts";
 
-/** The state of a `SpawnGroup`: a node whose body lasts until disposal, and its ended tasks. */
-export class Group<T> implements Watchable<Outcome<T>>, Observer {
-  readonly node: Node;
-  readonly takers: List<Waiter<Outcome<T> | typeof NOTHING>> = new List();
-  /** Set while a join is stopping every task. */
+/** The state of a `SpawnGroup`: an owner whose body lasts until disposal, and its ended tasks. */
+export class Group<T> extends Source<Outcome<T>> implements Driver {
+  readonly owner: Owner;
+  readonly failsFast: boolean;
+  readonly unjoined: Queue<Owner> = new Queue();
+  slots: Slots | undefined;
+  running = 0;
+  /** How many of the unjoined tasks have not fulfilled. */
+  unfulfilled = 0;
+  /** Set while outcomes are being dropped, so that no join takes the rest for the whole. */
   stopping: Cancellation | undefined = undefined;
-  /** The latest such stop, by which a pending join knows that outcomes were taken from it. */
-  lastStop: Cancellation | undefined = undefined;
-  /** Callers that wait for any task to end, and take nothing by waiting. */
-  readonly #watching = new List<Waiter<void>>();
-  readonly #unjoined = new Queue<Node>();
   readonly #options: GroupOptions<T>;
-  #firstFailed: TaskHandle<unknown> | undefined = undefined;
+  #firstFailed: Owner | undefined = undefined;
   #isFailureSeen = false;
-  #isDisposedByUser = false;
+  #isSignalInUse = false;
+  /** Set once the user has disposed the group. */
+  #disposal: PromiseWithResolvers<void> | undefined = undefined;
 
   constructor(options: GroupOptions<T>) {
+    super();
     this.#options = options;
-    this.node = openNode(this, options, "background");
-    const extras = this.node.extend();
-    if (options.limit !== undefined) extras.slots = new Slots(options.limit);
-    extras.onDiscardOfChild = options.onDiscard as ((value: unknown) => void) | undefined;
-    extras.supervise = (task) => this.#taskEnded(task);
-    extras.dismiss = () => this.#close();
+    this.failsFast = options.policy !== "settled";
+    this.slots = options.limit === undefined ? undefined : new Slots(options.limit);
+    this.owner = open(options, "background", this);
+    this.#checkIdle();
   }
 
-  get running(): number {
-    return this.node.extend().foreground;
+  get signal(): AbortSignal {
+    this.#isSignalInUse = true;
+    this.#checkIdle();
+    return this.owner.signal;
   }
 
+  /** Outcomes that a pending join has reserved are as good as joined. */
   get size(): number {
-    return this.running + this.#unjoined.size;
+    return this.running + (this.isReserved ? 0 : this.unjoined.size);
   }
 
   get isReady(): boolean {
-    return this.#unjoined.size > 0;
+    return this.unjoined.size > 0;
   }
 
   get hasEnded(): boolean {
-    return this.size === 0;
+    return this.running === 0 && !this.isReady;
+  }
+
+  get isDormant(): boolean {
+    return this.owner.childCount === 0;
+  }
+
+  /** Disposing an idle group would do nothing that anybody could see. */
+  #checkIdle(): void {
+    const isIdle = this.hasEnded && !this.#isSignalInUse && this.owner.state === "body";
+    this.owner.setIdle(isIdle && !this.#hasUnseenFailure);
+  }
+
+  spawn(work: Work<T>, options: SpawnOptions | undefined): Task<T> {
+    if (this.running++ === 0) this.#checkIdle();
+    return spawn(this.owner, work, options, options?.shield ? undefined : this.stopping);
   }
 
   take(): Outcome<T> {
-    return this.handOut(this.takeNode());
-  }
-
-  /** The next ended task, which the caller must then hand out or drop. */
-  takeNode(): Node {
-    return this.#unjoined.shift();
-  }
-
-  /** A value that has been joined is the consumer's, and outlasts the group. */
-  handOut(task: Node): Outcome<T> {
-    if (task.status === "fulfilled") tether(task, this.node.parent);
-    else if (task.status === "rejected") this.see(task.failure);
+    const task = this.takeTask();
+    if (task.state === "rejected") this.see(task.reason);
     return outcomeOf(task);
   }
 
-  drop(task: Node): void {
-    if (task.status !== "fulfilled") return;
-    this.node.dropResult(task, task.value as T, this.#options.onDiscard);
+  /** The next ended task, which the caller must then hand out or drop. */
+  takeTask(): Owner {
+    const task = this.unjoined.shift();
+    if (task.state !== "fulfilled") this.unfulfilled--;
+    if (this.hasEnded) this.#checkIdle();
+    return task;
+  }
+
+  takeTasks(): Owner[] {
+    const tasks = [];
+    while (this.isReady) tasks.push(this.takeTask());
+    return tasks;
+  }
+
+  /** Drops the values of `tasks` that nobody has awaited, and gives the failures. */
+  drop(tasks: readonly Owner[]): unknown[] {
+    for (const task of tasks) {
+      if (task.state !== "fulfilled" || TaskHandle.of(task).isClaimed) continue;
+      this.owner.drop(task.value, task, this.#options.onDiscard);
+    }
+    this.#checkIdle();
+    return tasks.filter(({ state }) => state === "rejected").map(({ reason }) => reason);
+  }
+
+  discardOfTask(value: unknown): unknown {
+    const { onDiscard } = this.#options;
+    return onDiscard?.(value as T);
   }
 
   /** Notes that `error` is on its way to the user, and returns it. */
   see(error: unknown): unknown {
-    if (Object.is(error, this.node.failure)) this.#isFailureSeen = true;
+    if (Object.is(error, this.#failure)) this.#isFailureSeen = true;
+    this.#checkIdle();
     return error;
   }
 
-  /** Resolves after the next task has ended. */
-  changed(watchers?: Watchers): Promise<void> {
-    return new Wait(watchers, this.#watching).promise;
-  }
-
-  whenReady(watchers: Watchers, use: () => unknown): Promise<unknown> {
-    return this.changed(watchers).then(use);
-  }
-
-  #taskEnded(task: TaskHandle<unknown>): void {
-    const { node } = task;
-    const fails = node.status === "rejected" && this.#options.policy !== "settled" &&
-      this.stopping === undefined;
-    if (fails && this.node.failure === NOTHING) this.#firstFailed = task;
-    const taker = this.takers.first;
-    if (taker === undefined) this.#unjoined.push(node);
-    else taker.resolve(this.handOut(node));
-    if (fails) this.node.fail(node.failure);
-    if (fails && taker !== undefined) this.see(node.failure);
-    // The task that has ended still counts as running.
-    this.#notify(this.running - 1);
-  }
-
-  #notify(running: number): void {
-    if (running === 0) resolveAll(this.takers, NOTHING);
-    resolveAll(this.#watching, undefined);
+  taskEnded(task: Owner): boolean {
+    // A value that is joined is the consumer's, and outlasts the group.
+    task.handTo(this.owner.parent);
+    this.running--;
+    this.unjoined.push(task);
+    if (task.state !== "fulfilled") this.unfulfilled++;
+    const fails = task.state === "rejected" && this.failsFast && this.stopping === undefined;
+    if (fails && this.owner.failure === NOTHING) this.#firstFailed ??= task;
+    // A consumer that waits under the group's own signal gets the outcome before it is cancelled.
+    this.serve();
+    if (fails) this.owner.fail(task.reason);
+    return true;
   }
 
   cancelTasks(cancellation: Cancellation): void {
-    Node.cancelAll(this.#tasks().filter(({ role }) => role === "task"), cancellation);
+    cancelAll(this.owner.children().filter(({ role }) => role === "task"), cancellation);
   }
 
   /** Queued tasks keep their old limit among themselves, and the group gets all its slots back. */
-  moveTasksTo(owner: Node): void {
-    const tasks = this.#tasks();
+  moveTasksTo(owner: Owner): void {
+    const tasks = this.owner.children().filter(({ role }) =>
+      role === "task" || role === "shielded"
+    );
     for (const task of tasks) task.moveTo(owner);
-    const extras = this.node.extend();
-    if (extras.slots !== undefined) {
-      resolveAll(extras.slots.waiting, undefined);
-      extras.slots = new Slots(this.#options.limit!);
-    }
+    this.running = 0;
+    this.slots?.wakeCallers();
+    this.slots &&= new Slots(this.#options.limit!);
     if (owner.cancellation !== undefined) {
-      Node.cancelAll(tasks.filter(({ role }) => role === "task"), owner.cancellation);
+      cancelAll(tasks.filter(({ role }) => role === "task"), owner.cancellation);
     }
-    this.#notify(this.running);
-    this.node.advance();
-  }
-
-  #tasks(): Node[] {
-    const children = this.node.extend().children.toArray();
-    return children.filter(({ role }) => role === "task" || role === "shielded");
+    this.serve();
+    this.#checkIdle();
+    if (this.owner.state === "children") this.owner.endBody();
   }
 
   async dispose(): Promise<void> {
-    this.#isDisposedByUser = true;
-    this.#close();
-    while (this.node.phase !== "ended") await this.changed();
-    if (this.#hasUnseenFailure) throw this.see(this.node.failure);
+    this.#disposal ??= Promise.withResolvers();
+    this.dismiss();
+    await resolved(this.owner.hasEnded ? undefined : this.#disposal.promise);
+    if (this.#hasUnseenFailure) throw this.see(this.owner.failure);
   }
 
-  #close(): void {
-    const { node } = this;
-    if (node.phase !== "body") return;
-    node.phase = "children";
-    if (node.extend().children.size > 0) node.cancel(new Cancellation());
-    node.advance();
+  dismiss(): void {
+    const { owner } = this;
+    if (owner.state !== "body") return;
+    if (owner.childCount > 0) owner.cancel(new Cancellation());
+    owner.setIdle(false);
+    owner.endBody();
   }
 
-  /** The group's own timeout is no failure: its outcomes and joins tell of it. */
+  /** It is known a moment before it has cancelled the group. */
+  get #failure(): unknown {
+    const { failure } = this.owner;
+    return failure === NOTHING && this.#firstFailed ? this.#firstFailed.reason : failure;
+  }
+
   get #hasUnseenFailure(): boolean {
-    const { failure, cancellation } = this.node;
-    if (failure === NOTHING || failure === cancellation?.reason) return false;
-    return !this.#isFailureSeen && !this.#firstFailed?.isAwaited;
+    if (this.#failure === NOTHING || this.#isFailureSeen) return false;
+    return this.#firstFailed === undefined || !TaskHandle.of(this.#firstFailed).isClaimed;
   }
 
-  ended(node: Node): void {
-    // A join that is still pending must not take what is left for the whole.
-    if (this.isReady) node.cancellation ??= new Cancellation();
-    while (this.isReady) this.drop(this.takeNode());
-    this.#notify(0);
-    const owner = node.parent;
-    if (owner === undefined || this.#isDisposedByUser || !this.#hasUnseenFailure) return;
-    owner.fail(this.see(node.failure));
+  ended(owner: Owner): void {
+    if (this.isReady) this.stopping ??= new Cancellation();
+    this.drop(this.takeTasks());
+    this.serve();
+    if (this.#disposal !== undefined) this.#disposal.resolve();
+    else if (this.#hasUnseenFailure) owner.parent?.fail(this.see(owner.failure));
   }
 }

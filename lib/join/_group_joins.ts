@@ -1,74 +1,85 @@
-// The joins of a group that may end in a rejection, and so must first stop what still runs.
+// The ways to read from a group. Each takes all that it needs in one step, or nothing yet.
 
-import { Cancellation } from "../core/_cancellation.ts";
-import { suppress } from "../core/_failures.ts";
-import type { Node } from "../core/_node.ts";
-import { pauseIfGreedy } from "../core/_yield.ts";
+import { DONE, NOTHING } from "../base/_values.ts";
+import { type Cancellable, Cancellation, suppress, takeFrom } from "../core/mod.ts";
 import type { Group } from "./_group.ts";
+import type { Outcome } from "./types.ts";
+
+export function nextOutcome<T>(group: Group<T>): Outcome<T> | undefined {
+  return group.isReady ? group.take() : undefined;
+}
+
+export function outcomes<T>(
+  group: Group<T>,
+  count: number,
+  canceller: Cancellable | undefined,
+  order?: (a: Outcome<T>, b: Outcome<T>) => number,
+): Promise<Outcome<T>[]> {
+  if (count === 0) return Promise.resolve([]);
+  return takeFrom(group, () => {
+    if (group.unjoined.size < count && group.running > 0) return NOTHING;
+    const taken = [];
+    while (taken.length < count && group.isReady) taken.push(group.take());
+    return order === undefined ? taken : taken.sort(order);
+  }, canceller);
+}
+
+export function tryJoinAll<T>(group: Group<T>): T[] | Promise<never> | typeof NOTHING {
+  const { owner, stopping } = group;
+  if (owner.cancellation !== undefined) return fail(group);
+  if (stopping !== undefined) return afterStop(group, stopping);
+  if (group.unfulfilled > 0) return fail(group);
+  if (group.running > 0) return NOTHING;
+  return group.takeTasks().sort((a, b) => a.id - b.id).map((task) => task.value as T);
+}
+
+/** Values that came before a failure are still given, but none once the group is cancelled. */
+export function nextValue<T>(group: Group<T>): IteratorResult<T> | Promise<never> | typeof NOTHING {
+  const { owner } = group;
+  while (group.isReady && (owner.cancellation === undefined || owner.failure !== NOTHING)) {
+    if (group.unjoined.first!.state === "rejected" && group.failsFast) return fail(group);
+    const outcome = group.take();
+    if (outcome.status === "fulfilled") return { done: false, value: outcome.value };
+    if (!outcome.cancelled) throw outcome.reason;
+  }
+  if (owner.cancellation !== undefined) return fail(group);
+  if (owner.hasEnded && group.stopping !== undefined) throw group.stopping.reason;
+  return group.hasEnded ? DONE : NOTHING;
+}
 
 /** Cancels the tasks, also those spawned meanwhile, and drops them all. Gives their failures. */
 export async function stop<T>(group: Group<T>, cancellation: Cancellation): Promise<unknown[]> {
-  const failures = [];
-  group.stopping = group.lastStop = cancellation;
+  const failures: unknown[] = [];
+  group.stopping = cancellation;
   group.cancelTasks(cancellation);
-  while (!group.hasEnded) {
-    if (!group.isReady) await group.changed();
-    while (group.isReady) {
-      const task = group.takeNode();
-      if (task.status === "rejected") failures.push(task.failure);
-      group.drop(task);
-    }
-  }
-  if (group.stopping === cancellation) group.stopping = undefined;
+  group.serve();
+  await takeFrom(group, () => {
+    for (const failure of group.drop(group.takeTasks())) failures.push(failure);
+    return group.hasEnded ? undefined : NOTHING;
+  }, undefined);
+  if (group.stopping === cancellation && !group.owner.hasEnded) group.stopping = undefined;
   return failures;
 }
 
+/** Another call is dropping the outcomes. This one rejects too, once the tasks have ended. */
+async function afterStop<T>(group: Group<T>, stopping: Cancellation): Promise<never> {
+  await undefined;
+  const read = () => group.stopping === stopping && group.running > 0 ? NOTHING : undefined;
+  if (read() === NOTHING) await takeFrom(group, read, undefined);
+  throw stopping.reason;
+}
+
 /** Stops the group and throws its first real failure, or else the reason of what stopped it. */
-async function fail<T>(group: Group<T>, culprit: Node): Promise<never> {
-  const { status, reason } = culprit;
-  const failures = await stop(group, Cancellation.after(reason));
-  if (status === "rejected") failures.unshift(reason);
-  if (group.node.status === "rejected") failures.unshift(group.node.failure);
+async function fail<T>(group: Group<T>): Promise<never> {
+  const { owner } = group;
+  const tasks = group.takeTasks();
+  const { reason } = tasks.find(({ state }) => state !== "fulfilled") ?? owner;
+  const cancellation = group.stopping = Cancellation.after(reason);
+  // This has run while the group serves its takers, which is no place for the user's code.
+  await undefined;
+  const failures = group.drop(tasks).concat(await stop(group, cancellation));
+  if (owner.failure !== NOTHING) failures.unshift(owner.failure);
   const first = failures.length > 0 ? failures[0] : reason;
   for (const failure of failures) suppress(first, failure);
   throw group.see(first);
-}
-
-export async function tryJoinAll<T>(group: Group<T>): Promise<T[]> {
-  const done: Node[] = [];
-  const earlierStop = group.stopping === undefined ? group.lastStop : undefined;
-  let culprit: Node | undefined;
-  while (culprit === undefined && !group.hasEnded && group.node.status === "fulfilled") {
-    if (!group.isReady) await group.changed();
-    while (culprit === undefined && group.isReady) {
-      const task = group.takeNode();
-      if (task.status === "fulfilled") done.push(task);
-      else culprit = task;
-    }
-  }
-  const isIntact = culprit === undefined && group.node.status === "fulfilled";
-  if (isIntact && group.lastStop === earlierStop) {
-    for (const task of done) group.handOut(task);
-    return done.sort((a, b) => a.id - b.id).map((task) => task.value as T);
-  }
-  for (const task of done) group.drop(task);
-  if (isIntact) throw group.lastStop?.reason;
-  return fail(group, culprit ?? group.node);
-}
-
-export async function* values<T>(group: Group<T>): AsyncIterableIterator<T> {
-  const { node } = group;
-  // Values that came before a failure are still given, but none once the group is cancelled.
-  const isCancelled = () => node.status === "cancelled";
-  while (!group.hasEnded && !isCancelled()) {
-    if (!group.isReady) await group.changed();
-    const pause = pauseIfGreedy();
-    if (pause !== undefined) await pause;
-    if (!group.isReady || isCancelled()) continue;
-    const outcome = group.take();
-    if (outcome.status === "fulfilled") yield outcome.value;
-    else if (node.status === "rejected" && !outcome.cancelled) break;
-    else if (!outcome.cancelled) throw outcome.reason;
-  }
-  if (node.status !== "fulfilled") await fail(group, node);
 }

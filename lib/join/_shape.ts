@@ -1,18 +1,21 @@
 // The joins take a list or a record of works, and answer in the same shape.
 
-import { badValue, notWork } from "../core/_check.ts";
-import type { Work } from "../core/types.ts";
+import { badValue } from "../base/_check.ts";
+import { notWork } from "../core/mod.ts";
 import { isIterable, type Works } from "./_join.ts";
 
-type JoinOf = (works: Works, names: readonly string[] | undefined) => Promise<unknown>;
-
-export function inShapeOf(works: unknown, join: JoinOf): Promise<unknown> {
-  if (isIterable(works)) return join(works as Works, undefined);
+/** The keys of a record, or `undefined` for a list. */
+export function namesOf(works: unknown): string[] | undefined {
+  if (isIterable(works)) return undefined;
   if (works instanceof Promise) throw notWork(works);
   if (typeof works !== "object" || works === null || Symbol.asyncIterator in works) {
     throw new TypeError(badValue("works", "an iterable or a record of functions", works));
   }
-  return join(Object.values(works) as Work<unknown>[], Object.keys(works));
+  return Object.keys(works);
+}
+
+export function worksOf(works: unknown, names: readonly string[] | undefined): Works {
+  return names === undefined ? works as Works : Object.values(works as object);
 }
 
 /** `results` as they are, or as a record if the works had names. */

@@ -1,6 +1,7 @@
-import type { Work } from "../core/types.ts";
+import type { Work } from "../core/mod.ts";
 import { Contest } from "./_contest.ts";
-import type { RaceOptions, ValueOf } from "./types.ts";
+import { checkIterable, type Works } from "./_join.ts";
+import type { AnyValueOf, RaceOptions, ValueOf } from "./types.ts";
 
 /**
  * Gives the first success, after the losers have been cancelled and have ended. If every work
@@ -18,9 +19,16 @@ import type { RaceOptions, ValueOf } from "./types.ts";
  * assertEquals(answer, "replica");
  * ```
  */
+export function any<W extends readonly Work<unknown>[] | []>(
+  works: W,
+  options?: RaceOptions<AnyValueOf<W>>,
+): Promise<AnyValueOf<W>>;
+/** Takes the works from any iterable. */
 export function any<W extends Work<unknown>>(
   works: Iterable<W>,
-  options: RaceOptions<ValueOf<W>> = {},
-): Promise<ValueOf<W>> {
-  return new Contest(works, options, false).start();
+  options?: RaceOptions<ValueOf<W>>,
+): Promise<ValueOf<W>>;
+export function any(works: Works, options: RaceOptions<never> = {}): Promise<unknown> {
+  checkIterable(works);
+  return new Contest(options, false).start(works);
 }

@@ -1,6 +1,7 @@
-import type { Work } from "../core/types.ts";
+import type { Work } from "../core/mod.ts";
 import { Contest } from "./_contest.ts";
-import type { RaceOptions, ValueOf } from "./types.ts";
+import { checkIterable, type Works } from "./_join.ts";
+import type { AnyValueOf, RaceOptions, ValueOf } from "./types.ts";
 
 /**
  * Settles as the first work to settle does, after the losers have been cancelled and have ended.
@@ -18,9 +19,16 @@ import type { RaceOptions, ValueOf } from "./types.ts";
  * assertEquals(first, "quick");
  * ```
  */
+export function race<W extends readonly Work<unknown>[] | []>(
+  works: W,
+  options?: RaceOptions<AnyValueOf<W>>,
+): Promise<AnyValueOf<W>>;
+/** Takes the works from any iterable. */
 export function race<W extends Work<unknown>>(
   works: Iterable<W>,
-  options: RaceOptions<ValueOf<W>> = {},
-): Promise<ValueOf<W>> {
-  return new Contest(works, options, true).start();
+  options?: RaceOptions<ValueOf<W>>,
+): Promise<ValueOf<W>>;
+export function race(works: Works, options: RaceOptions<never> = {}): Promise<unknown> {
+  checkIterable(works);
+  return new Contest(options, true).start(works);
 }

@@ -1,34 +1,17 @@
-import type { Node } from "../core/_node.ts";
-import type { JoinOptions, Work } from "../core/types.ts";
-import { Join, NO_OPTIONS, type Works } from "./_join.ts";
-import { inShapeOf, shaped } from "./_shape.ts";
+import type { JoinOptions, Owner, Work } from "../core/mod.ts";
+import { Join, NO_OPTIONS } from "./_join.ts";
+import { namesOf, shaped, worksOf } from "./_shape.ts";
 import type { AnyValueOf, ValueOf, WorkSet } from "./types.ts";
 
 class TryJoinAll extends Join<unknown> {
-  readonly #values: unknown[];
-  readonly #names: readonly string[] | undefined;
-
-  constructor(works: Works, options: JoinOptions<never>, names: readonly string[] | undefined) {
-    super(works, options, names);
-    this.#values = Array.isArray(works) ? new Array(works.length) : [];
-    this.#names = names;
-  }
-
-  protected childReturned(index: number, value: unknown): void {
-    this.#values[index] = value;
-  }
-
-  protected childEnded(child: Node): void {
-    const { status } = child;
-    if (status === "rejected") return this.node.fail(child.failure);
-    if (status === "cancelled") return this.node.cancel(child.cancellation!);
-    this.#values[child.index] = child.value;
-    this.hold(child);
+  protected childEnded(child: Owner): void {
+    if (child.state === "rejected") this.owner.fail(child.reason);
+    else if (child.state === "cancelled") this.owner.cancel(child.cancellation!);
   }
 
   protected conclude(): void {
-    if (this.node.status === "fulfilled") this.deliver(shaped(this.#values, this.#names));
-    else this.refuse(this.#values);
+    if (this.owner.state !== "fulfilled") return this.refuse();
+    this.deliver(shaped(this.children.map((child) => child.value), this.names));
   }
 }
 
@@ -54,9 +37,16 @@ export function tryJoinAll<W extends WorkSet>(
 ): Promise<{ -readonly [K in keyof W]: ValueOf<W[K]> }>;
 /** Runs the works of any iterable. With a `limit` it is pulled lazily, and closed on failure. */
 export function tryJoinAll<T>(works: Iterable<Work<T>>, options?: JoinOptions<T>): Promise<T[]>;
+/** Runs the works of a record whose type is an interface. */
+export function tryJoinAll<W extends { [K in keyof W]: Work<unknown> }>(
+  works: W & object,
+  options?: JoinOptions<AnyValueOf<W>>,
+): Promise<{ -readonly [K in keyof W]: ValueOf<W[K]> }>;
 export function tryJoinAll(
   works: unknown,
   options: JoinOptions<never> = NO_OPTIONS,
 ): Promise<unknown> {
-  return inShapeOf(works, (list, names) => new TryJoinAll(list, options, names).start());
+  const names = namesOf(works);
+  const list = worksOf(works, names);
+  return new TryJoinAll(options, names).start(list);
 }

@@ -1,4 +1,4 @@
-import type { JoinOptions, Work } from "../core/types.ts";
+import type { JoinOptions, Work } from "../core/mod.ts";
 
 /** How one task ended. `cancelled` tells a task that was stopped from one that failed. */
 export type Outcome<T> =

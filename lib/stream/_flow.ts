@@ -1,92 +1,108 @@
 // Inside, a stream pushes: each stage calls the next and awaits it. That gives backpressure with no
 // buffer, and makes the stages' tasks an ordinary tree that an early exit can cancel and wait for.
 
-import { echo } from "../core/_failures.ts";
-import { tether, watchersOfNode } from "../core/_link.ts";
-import { List } from "../core/_list.ts";
-import { Node, type Observer } from "../core/_node.ts";
-import { run } from "../core/_scope_handle.ts";
-import { Sleep } from "../core/_sleep.ts";
-import { resolveAll, Wait, type Waiter } from "../core/_wait.ts";
-import type { Scope } from "../core/types.ts";
-import type { Pending } from "./_gate.ts";
+import {
+  type OnDiscard,
+  type Owner,
+  run,
+  type Scope,
+  sleep,
+  throwIfCancelled,
+  type Wait,
+  waitIn,
+  WaitQueue,
+} from "../core/mod.ts";
+
+/** What an `Emit` returns if its caller must wait. Await it, or pass it two callbacks. */
+export interface Pending {
+  then(resume: () => void, fail: (error: unknown) => void): unknown;
+}
+
+/** What travels with an item and knows how to let go of it: the task that made it, or a chunk. */
+export interface Origin {
+  /** `onDiscard` takes the place of the origin's own. */
+  drop(by: Owner, onDiscard?: OnDiscard): void;
+}
 
 /**
- * Takes one item, and is not called again before it has resolved. Whatever it waits for belongs to
- * `from`, so that a stage which fails is never held up by the stages after it.
+ * Takes one item, which it must deliver or drop, and is not called again before it has resolved.
+ * Whatever it waits for belongs to `from`, so that a stage which fails is never held up by the
+ * stages after it. `from` is not cancelled.
  */
-export type Emit<T> = (item: T, from: Node) => Pending | void;
+export type Emit<T> = (item: T, from: Owner, origin: Origin | undefined) => Pending | void;
 
-/** Emits every item, as part of the body of `node`. */
-export type Flow<T> = (emit: Emit<T>, node: Node) => Promise<void>;
+/** Emits every item, in the body of `owner`. If that is cancelled already, it closes its source. */
+export type Flow<T> = (emit: Emit<T>, owner: Owner) => Promise<void>;
 
-type Body<T> = (node: Node, scope: Scope) => T | PromiseLike<T>;
+export function dropItem(item: unknown, by: Owner, origin?: Origin, onDiscard?: OnDiscard): void {
+  if (origin === undefined) by.drop(item, undefined, onDiscard);
+  else origin.drop(by, onDiscard);
+}
 
-function start(parent: Node, observer: Observer, body: Body<unknown>): void {
-  const node = new Node(parent, "task", observer, undefined);
-  run(node, (scope) => body(node, scope));
+/** Emits an item that has been waiting, or drops it if `from` was cancelled meanwhile. */
+export function passOn<T>(emit: Emit<T>, item: T, from: Owner, origin?: Origin): Pending | void {
+  if (from.cancellation === undefined) return emit(item, from, origin);
+  dropItem(item, from, origin);
+  throwIfCancelled(from);
+}
+
+type Body<T> = (owner: Owner, scope: Scope) => T | PromiseLike<T>;
+
+/** The body runs even if the child is born cancelled, since it may have a source to close. */
+function start(parent: Owner, ended: (child: Owner) => void, body: Body<unknown>): void {
+  const child = parent.openChild("task", { ended });
+  run(child, (scope) => body(child, scope));
 }
 
 /** Runs `body` in a child of `parent`, and settles as that child does. */
-export function inChild<T>(parent: Node, body: Body<T>): Promise<T> {
+export function inChild<T>(parent: Owner, body: Body<T>): Promise<T> {
   return new Promise((resolve, reject) => {
-    const ended = (node: Node) => {
-      if (node.status !== "fulfilled") return reject(node.reason);
-      tether(node, parent);
-      resolve(node.value as T);
-    };
-    start(parent, { ended }, body);
+    start(parent, (child) => {
+      if (child.state !== "fulfilled") return reject(child.reason);
+      child.handTo(parent);
+      resolve(child.value as T);
+    }, body);
   });
 }
 
 /** Runs `body` in a child that `parent` cannot do without. */
-export function spawn(parent: Node, body: Body<unknown>, then?: () => void): void {
-  const ended = (node: Node) => {
-    if (node.status !== "fulfilled") failWith(parent, node);
+export function spawn(parent: Owner, body: Body<unknown>, then?: () => void): void {
+  start(parent, (child) => {
+    if (child.state === "fulfilled") child.handTo(parent);
+    else failWith(parent, child);
     then?.();
-  };
-  start(parent, { ended }, body);
+  }, body);
 }
 
 /** A child that was cancelled on its own leaves a gap in the stream, and so fails it too. */
-export function failWith(parent: Node, child: Node): void {
-  if (child.status === "rejected" || parent.cancellation === undefined) parent.fail(child.reason);
+export function failWith(parent: Owner, child: Owner): void {
+  if (child.state === "rejected" || parent.cancellation === undefined) parent.fail(child.reason);
 }
 
-export function throwIfCancelled({ cancellation }: Node): void {
-  if (cancellation !== undefined) throw cancellation.reason;
-}
-
-export function waitIn<T>(queue: List<Waiter<T>>, node: Node): Promise<T> {
-  if (node.cancellation !== undefined) return echo(node.cancellation.reason);
-  return new Wait(watchersOfNode(node), queue).promise;
-}
-
-export async function sleepUntil(time: number, node: Node): Promise<void> {
-  throwIfCancelled(node);
-  await new Sleep(Math.max(0, time - performance.now()), watchersOfNode(node)).promise;
+export function sleepUntil(time: number, owner: Owner): Promise<void> {
+  return sleep(Math.max(0, time - performance.now()), owner);
 }
 
 /** Runs `body` for each item, `limit` at once. An item is pulled only when there is room for it. */
 export function each<T>(
   flow: Flow<T>,
-  parent: Node,
+  parent: Owner,
   limit: number,
-  body: (item: T, node: Node, scope: Scope) => unknown,
+  body: (item: T, owner: Owner, scope: Scope) => unknown,
 ): Promise<void> {
   if (limit === 1) {
-    return flow((item, from) => inChild(from, (node, scope) => body(item, node, scope)), parent);
+    return flow((item, from) => inChild(from, (owner, scope) => body(item, owner, scope)), parent);
   }
-  const room = new List<Waiter<void>>();
+  const room = new WaitQueue<Wait<void>>();
   let running = 0;
   const ended = () => {
     running--;
-    resolveAll(room, undefined);
+    room.first?.resolve();
   };
-  return inChild(parent, (owner) =>
+  return inChild(parent, (stage) =>
     flow((item, from) => {
       running++;
-      spawn(owner, (node, scope) => body(item, node, scope), ended);
+      spawn(stage, (owner, scope) => body(item, owner, scope), ended);
       if (running >= limit) return waitIn(room, from);
-    }, owner));
+    }, stage));
 }

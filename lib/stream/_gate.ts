@@ -1,37 +1,31 @@
-import { ignore } from "../core/_failures.ts";
-import { watchersOfNode } from "../core/_link.ts";
-import type { Node } from "../core/_node.ts";
-import type { Interruptible, Watch } from "../core/_watchers.ts";
-
-/** What an `Emit` returns if its caller must wait. Await it, or pass it two callbacks. */
-export interface Pending {
-  then(resume: () => void, fail: (error: unknown) => void): unknown;
-}
+import { ignore } from "../base/_values.ts";
+import type { Owner } from "../core/mod.ts";
+import type { Pending } from "./_flow.ts";
 
 /**
  * A stage's backpressure, closed and opened once per item. It calls its one listener synchronously
  * and allocates nothing, which is part of what keeps a concurrent map ahead of `pMapIterable`.
  */
-export class Gate implements Pending, Interruptible {
-  #node: Node | undefined = undefined;
-  #watch: Watch | undefined = undefined;
+export class Gate implements Pending {
+  #owner: Owner | undefined = undefined;
+  #stopWatching: () => void = ignore;
   #isClosed = false;
   #hasListener = false;
   #resume: () => void = ignore;
   #fail: (error: unknown) => void = ignore;
 
-  /** Holds `node` back until `open`, or until that is cancelled. */
-  close(node: Node): this {
+  /** Holds `owner` back until `open`, or until that is cancelled. */
+  close(owner: Owner): this {
     this.#isClosed = true;
-    if (node === this.#node) return this;
-    this.#node = node;
-    this.#watch?.stop();
-    if (node.cancellation === undefined) this.#watch = watchersOfNode(node).add(this);
+    if (owner === this.#owner) return this;
+    this.#owner = owner;
+    this.#stopWatching();
+    this.#stopWatching = owner.onCancel((reason) => this.#takeListener() && this.#fail(reason));
     return this;
   }
 
   then(resume: () => void, fail: (error: unknown) => void): void {
-    const cancellation = this.#node?.cancellation;
+    const cancellation = this.#owner?.cancellation;
     if (cancellation !== undefined) return fail(cancellation.reason);
     if (!this.#isClosed) return resume();
     this.#hasListener = true;
@@ -40,13 +34,9 @@ export class Gate implements Pending, Interruptible {
   }
 
   open(): void {
-    if (this.#node?.cancellation !== undefined) return;
+    if (this.#owner?.cancellation !== undefined) return;
     this.#isClosed = false;
     if (this.#takeListener()) this.#resume();
-  }
-
-  interrupt(reason: unknown): void {
-    if (this.#takeListener()) this.#fail(reason);
   }
 
   #takeListener(): boolean {

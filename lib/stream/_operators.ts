@@ -1,8 +1,7 @@
-import { Cancellation } from "../core/_cancellation.ts";
-import type { Node } from "../core/_node.ts";
-import { each, type Flow, inChild, throwIfCancelled } from "./_flow.ts";
+import { type Cancellable, Cancellation, type Owner, throwIfCancelled } from "../core/mod.ts";
+import { dropItem, each, type Flow, inChild, spawn } from "./_flow.ts";
+import { SharedEmit } from "./_shared_emit.ts";
 import { drain } from "./_sources.ts";
-import { Turns } from "./_turns.ts";
 import type { Callback, StreamSource } from "./types.ts";
 
 export function flatMap<T, U>(
@@ -11,25 +10,38 @@ export function flatMap<T, U>(
   limit: number,
 ): Flow<U> {
   return (emit, parent) => {
-    const shared = limit === 1 ? emit : new Turns(emit).pass;
-    return each(flow, parent, limit, async (item, node, scope) => {
-      await drain(await callback(item, scope), shared, node);
-    });
+    const shared = limit === 1 ? emit : new SharedEmit(emit).pass;
+    return each(
+      flow,
+      parent,
+      limit,
+      (item, owner, scope) =>
+        drain((it) => callback(item, it), callback.length > 1, scope, shared, owner),
+    );
   };
+}
+
+export function merge<T>(flows: readonly Flow<T>[]): Flow<T> {
+  return (emit, parent) =>
+    inChild(parent, (stage) => {
+      const { pass } = new SharedEmit(emit);
+      for (const flow of flows) spawn(stage, (owner) => flow(pass, owner));
+    });
 }
 
 export function take<T>(flow: Flow<T>, count: number): Flow<T> {
   return async (emit, parent) => {
-    if (count === 0) return;
     const enough = new Cancellation();
     let left = count;
-    const upstream = (node: Node) =>
-      flow(async (item, from) => {
-        await emit(item, from);
+    const upstream = (owner: Owner) => {
+      if (count === 0) owner.cancel(enough);
+      return flow(async (item, from, origin) => {
+        await emit(item, from, origin);
         if (--left > 0) return;
-        node.cancel(enough);
-        throwIfCancelled(node);
-      }, node);
+        owner.cancel(enough);
+        throwIfCancelled(owner);
+      }, owner);
+    };
     await inChild(parent, upstream).catch((error) => {
       if (left > 0 || error !== enough.reason) throw error;
     });
@@ -37,8 +49,23 @@ export function take<T>(flow: Flow<T>, count: number): Flow<T> {
 }
 
 export function drop<T>(flow: Flow<T>, count: number): Flow<T> {
-  return (emit, node) => {
+  return (emit, owner) => {
     let left = count;
-    return flow((item, from) => left-- > 0 ? undefined : emit(item, from), node);
+    return flow(
+      (item, from, origin) => left-- > 0 ? dropItem(item, from, origin) : emit(item, from, origin),
+      owner,
+    );
   };
+}
+
+/** Ends `flow` with the reason of a signal that was given to one of its stages. */
+export function until<T>(flow: Flow<T>, canceller: () => Cancellable): Flow<T> {
+  return (emit, parent) =>
+    inChild(parent, (stage) => {
+      const outer = canceller();
+      const cancel = () => outer.cancellation && stage.cancel(outer.cancellation);
+      const stopListening = outer.onCancel(cancel);
+      cancel();
+      return flow(emit, stage).finally(stopListening);
+    });
 }

@@ -1,119 +1,194 @@
-import { Cancellation } from "../core/_cancellation.ts";
-import { ignore, NOTHING } from "../core/_failures.ts";
-import { openNode, watchersOfNode } from "../core/_link.ts";
-import { List } from "../core/_list.ts";
-import { Node, type Observer } from "../core/_node.ts";
-import { run } from "../core/_scope_handle.ts";
-import { bodiesIn } from "../core/_values.ts";
-import { DONE, resolveAll, Wait, type Waiter } from "../core/_wait.ts";
+import { nextTurn } from "../base/_turns.ts";
+import { DONE, ignore, NOTHING } from "../base/_values.ts";
+import {
+  bodiesIn,
+  Cancellation,
+  isFetched,
+  NO_DRIVER,
+  open,
+  type Owner,
+  reportStray,
+  run,
+  Wait,
+  WaitQueue,
+} from "../core/mod.ts";
 import type { Flow } from "./_flow.ts";
 import { Gate } from "./_gate.ts";
-import { keepers } from "./_run.ts";
+import { Run } from "./_run.ts";
 import type { RunOptions } from "./types.ts";
 
-/** An owner that returns an open body may be returning this run, which then follows its signal. */
-function dismiss(node: Node): void {
-  const owner = node.parent!;
-  if (node.cancellation !== undefined || bodiesIn(owner.value).length === 0) {
-    return node.cancel(new Cancellation());
-  }
-  owner.extend().removeChild(node);
-  node.parent = undefined;
-  const interrupt = (reason: unknown) => node.cancel(new Cancellation(reason));
-  node.extend().outerWatch = watchersOfNode(owner).add({ interrupt });
-}
+const LEFT_BEHIND = "The stream's scope has ended: to return a stream from a scope, " +
+  "return its toReadableStream(scope), as it is or piped";
 
 /**
  * Runs a flow one item at a time, from the first `next` on. It runs in the background, so an
  * abandoned one holds up no scope.
  */
-export class Puller<T> implements AsyncIterableIterator<T>, Observer {
+export class Puller<T> extends Run implements AsyncIterableIterator<T> {
+  /** Gets each item in the step in which it is delivered, before `next` resolves with it. */
+  onItem: ((item: T) => void) | undefined = undefined;
+  /** Whether one of the bodies that the run's scope returns may be fed by this run. */
+  mayFeed: (bodies: readonly object[]) => boolean = () => this.#isIterated || this.#isAwaited;
   readonly #flow: Flow<T>;
   readonly #options: RunOptions;
-  readonly #requests = new List<Waiter<IteratorResult<T>>>();
+  readonly #requests = new WaitQueue<Wait<IteratorResult<T>>>();
   /** Holds the flow back until the next request. */
   readonly #demand = new Gate();
-  /** An item that came while its request was still being made. */
-  #prompt: IteratorResult<T> | undefined = undefined;
-  #node: Node | undefined = undefined;
-  #isDone = false;
+  #owner: Owner | undefined = undefined;
+  #hasStarted = false;
+  #isIterated = false;
   #isReturning = false;
-  /** Stays in the owner for as long as nobody has seen the failure. */
-  #reminder: Node | undefined = undefined;
+  /** Stays in the run's scope for as long as nobody has seen the failure. */
+  #reminder: Owner | undefined = undefined;
   /** What the next request is rejected with. */
   #error: unknown = NOTHING;
 
   constructor(flow: Flow<T>, { signal, timeout, name = "stream" }: RunOptions) {
+    super();
     this.#flow = flow;
     this.#options = { signal, timeout, name };
+    if (signal === undefined) return;
+    // Cancelled before its first pull, it still has a source to close.
+    const owner = this.#open();
+    if (owner.cancellation === undefined) owner.onCancel(() => this.#start());
+    else this.#start();
+  }
+
+  get isDormant(): boolean {
+    return !this.#hasStarted;
+  }
+
+  get #isAwaited(): boolean {
+    return this.#requests.size > 0;
   }
 
   next(): Promise<IteratorResult<T>> {
-    this.#demand.open();
-    const prompt = this.#prompt;
-    this.#prompt = undefined;
-    if (prompt !== undefined) return Promise.resolve(prompt);
-    const { promise } = new Wait(undefined, this.#requests);
-    if (this.#isDone) this.#answerRest();
-    else if (this.#node === undefined) this.#start();
+    const { promise } = new Wait<IteratorResult<T>>(undefined, this.#requests);
+    if (this.#owner?.hasEnded) this.#answerRest();
+    else if (this.#hasStarted) this.#demand.open();
+    else this.#start();
     return promise;
   }
 
   /** Cancels what is in flight and waits for it. Rejects with a failure that nobody has seen. */
   return(): Promise<IteratorResult<T>> {
+    const owner = this.#open();
     this.#isReturning = true;
-    resolveAll(this.#requests, DONE);
-    if (this.#node === undefined) this.#isDone = true;
-    if (this.#node?.status === "cancelled") this.#error = NOTHING;
-    this.#node?.cancel(new Cancellation());
+    while (this.#isAwaited) this.#requests.first!.resolve(DONE);
+    if (owner.state === "cancelled") this.#error = NOTHING;
+    owner.cancel(new Cancellation());
     return this.next();
   }
 
   [Symbol.asyncIterator](): this {
+    this.#isIterated = true;
     return this;
   }
 
+  #open(): Owner {
+    if (this.#owner !== undefined) return this.#owner;
+    const { signal, name } = this.#options;
+    this.#owner = open({ signal, name }, "background", this);
+    this.keeper = this.#owner.parent;
+    return this.#owner;
+  }
+
   #start(): void {
-    const node = this.#node = openNode(this, this.#options, "background");
-    keepers.set(node, node.parent);
-    node.extend().dismiss = () => dismiss(node);
-    run(node, () => this.#flow((value, from) => this.#deliver(value, from), node));
+    if (this.#hasStarted) return;
+    this.#hasStarted = true;
+    const owner = this.#open();
+    const { timeout } = this.#options;
+    if (timeout !== undefined) owner.setDeadline(timeout);
+    run(owner, () => this.#flow((item, from) => this.#deliver(item, from), owner));
   }
 
-  #deliver(value: T, from: Node): Gate | undefined {
-    if (from.cancellation !== undefined) return this.#demand.close(from);
-    const request = this.#requests.first;
-    if (request === undefined) this.#prompt = { done: false, value };
-    else request.resolve({ done: false, value });
-    return this.#requests.size > 0 ? undefined : this.#demand.close(from);
+  #deliver(value: T, from: Owner): Gate | undefined {
+    this.onItem?.(value);
+    this.#requests.first!.resolve({ done: false, value });
+    return this.#isAwaited ? undefined : this.#demand.close(from);
   }
 
-  ended({ status, reason, parent }: Node): void {
-    this.#isDone = true;
-    if (status === "rejected" || status === "cancelled" && !this.#isReturning) this.#error = reason;
-    if (status === "rejected" && parent !== undefined && this.#requests.size === 0) {
-      const reminder = this.#reminder = new Node(
-        parent,
-        "background",
-        { ended: ignore },
-        "failed stream",
-      );
-      reminder.extend().dismiss = () => {
+  /** A run that its scope may be returning goes on, under that scope's signal. */
+  dismiss(owner: Owner): void {
+    if (owner.cancellation !== undefined) return;
+    const bodies = bodiesIn(owner.parent!.value).filter((body) => !isFetched(body));
+    if (!this.#hasStarted || bodies.length > 0 && this.mayFeed(bodies)) owner.detach();
+    else owner.cancel(Cancellation.because(LEFT_BEHIND));
+  }
+
+  ended(owner: Owner): void {
+    const { state, reason, parent } = owner;
+    if (state === "fulfilled") owner.handTo(this.keeper);
+    if (state === "rejected" || state === "cancelled" && !this.#isReturning) this.#error = reason;
+    if (state === "rejected" && parent !== undefined) {
+      const dismiss = (reminder: Owner) => {
         parent.fail(reason);
         reminder.endBody();
       };
+      this.#reminder = parent.openChild("background", { ...NO_DRIVER, dismiss }, "failed stream");
+    } else if (state === "rejected" && this.#options.signal?.aborted) {
+      // After a cancellation, only a loop is sure to come back for the failure.
+      if (!this.#isAwaited && !this.#isIterated) reportStray("a cancelled stream", reason);
     }
     this.#answerRest();
   }
 
   #answerRest(): void {
-    const request = this.#requests.first as Wait<IteratorResult<T>> | undefined;
+    const request = this.#requests.first;
     if (request !== undefined && this.#error !== NOTHING) {
-      if (this.#node?.status === "cancelled") request.promise.catch(ignore);
-      request.reject(this.#error);
-      if (this.#reminder?.phase === "body") this.#reminder.endBody();
+      const error = this.#error;
       this.#error = NOTHING;
+      if (this.#owner!.state === "cancelled") request.promise.catch(ignore);
+      else if (this.#isReturning && this.#isIterated) keepFromBeingLost(error, this.keeper);
+      request.reject(error);
+      if (this.#reminder?.state === "body") this.#reminder.endBody();
     }
-    resolveAll(this.#requests, DONE);
+    while (this.#isAwaited) this.#requests.first!.resolve(DONE);
   }
+}
+
+/**
+ * A `for await` whose body has thrown ignores what `return` rejects with, and that cannot be told
+ * from a `break`. So the failure also joins a scope that is then cancelled, or else is logged.
+ */
+function keepFromBeingLost(failure: unknown, scope: Owner | undefined): void {
+  const log = () => reportStray("a stream that a loop was leaving", failure);
+  if (scope === undefined || scope.isClosed) return log();
+  const keeper = scope.openChild("linked", NO_DRIVER, "failed stream");
+  nextTurn().then(() => {
+    if (scope.cancellation === undefined) log();
+    else scope.fail(failure);
+    keeper.endBody();
+  });
+}
+
+export function readableOf<T>(flow: Flow<T>, options: RunOptions): ReadableStream<T> {
+  const puller = new Puller(flow, options);
+  let isCancelled = false;
+  let isReadByHand = false;
+  const stream = new ReadableStream<T>({
+    start: (controller) => void (puller.onItem = (item) => controller.enqueue(item)),
+    async pull(controller) {
+      if ((await puller.next()).done && !isCancelled) controller.close();
+    },
+    async cancel() {
+      isCancelled = true;
+      await puller.return();
+    },
+  }, { highWaterMark: 0 });
+  // A stream that is locked without `getReader` is being piped or iterated.
+  Object.defineProperty(stream, "getReader", {
+    configurable: true,
+    writable: true,
+    value(...args: []) {
+      isReadByHand = true;
+      return ReadableStream.prototype.getReader.apply(stream, args);
+    },
+  });
+  const { mayFeed } = puller;
+  puller.mayFeed = (bodies) =>
+    stream.locked
+      ? !isReadByHand || mayFeed(bodies)
+      : bodies.some((body) => (body instanceof Response ? body.body : body) === stream);
+  return stream;
 }

@@ -1,25 +1,61 @@
-import { hasSignals, tether } from "../core/_link.ts";
-import type { Node } from "../core/_node.ts";
-import { ScopeHandle } from "../core/_scope_handle.ts";
-import { scope } from "../core/scope.ts";
+import { ignore } from "../base/_values.ts";
+import { type Driver, type OnDiscard, open, type Owner, run, settleCall } from "../core/mod.ts";
+import { dropItem, type Origin } from "./_flow.ts";
 import type { RunOptions } from "./types.ts";
 
-/** By the root of each run, the node that answers for the items which it has passed on. */
-export const keepers: WeakMap<Node, Node | undefined> = new WeakMap();
-
-/** Keeps a `Response` from `task`, which `stage` passes on, from being closed by an early exit. */
-export function keepOpen(task: Node, stage: Node): void {
-  if (!hasSignals(task)) return;
-  let root = stage;
-  while (!keepers.has(root)) root = root.parent!;
-  tether(task, keepers.get(root));
+/** The driver of the root of a stream's stages. */
+export abstract class Run implements Driver {
+  /** Who answers for the items that the run has passed on. */
+  keeper: Owner | undefined = undefined;
+  abstract ended(owner: Owner): void;
 }
 
-export function runToEnd<R>(options: RunOptions, body: (node: Node) => Promise<R>): Promise<R> {
-  const { signal, timeout, name = "stream" } = options;
-  return scope((handle) => {
-    const node = ScopeHandle.nodeOf(handle);
-    keepers.set(node, node);
-    return body(node);
-  }, { signal, timeout, name });
+export function keeperOf(stage: Owner): Owner | undefined {
+  while (!(stage.driver instanceof Run)) stage = stage.parent!;
+  return stage.driver.keeper;
+}
+
+/** A run that gives one result, or else lets go of what it has gathered. */
+class RunToEnd<R> extends Run {
+  readonly call = Promise.withResolvers<R>();
+  readonly #gathered: Origin | undefined;
+
+  constructor(gathered: Origin | undefined) {
+    super();
+    this.#gathered = gathered;
+  }
+
+  ended(owner: Owner): void {
+    if (owner.state !== "fulfilled") this.#gathered?.drop(owner);
+    settleCall(owner, this.call);
+  }
+}
+
+export function runToEnd<R>(
+  { signal, timeout, name = "stream" }: RunOptions,
+  body: (owner: Owner) => Promise<R>,
+  gathered?: Origin,
+): Promise<R> {
+  const driver = new RunToEnd<R>(gathered);
+  const owner = driver.keeper = open({ signal, timeout, name }, "linked", driver);
+  run(owner, () => body(owner));
+  return driver.call.promise;
+}
+
+/** Items that are gathered into an array. Dropping it drops each. */
+export class Batch<T> implements Origin {
+  readonly items: T[] = [];
+  readonly #origins: (Origin | undefined)[] = [];
+
+  /** Gives the new length. */
+  add(item: T, origin: Origin | undefined): number {
+    this.#origins.push(origin);
+    return this.items.push(item);
+  }
+
+  drop(by: Owner, onDiscard?: OnDiscard): void {
+    // Whoever is told of the array answers for its members.
+    if (onDiscard !== undefined) by.drop(this.items, undefined, onDiscard);
+    this.#origins.forEach((origin, i) => dropItem(this.items[i], by, origin, onDiscard && ignore));
+  }
 }

@@ -1,76 +1,84 @@
-import { timeoutError } from "../core/_cancellation.ts";
-import { NOTHING } from "../core/_failures.ts";
-import type { Node } from "../core/_node.ts";
-import { after, type Timer } from "../core/_timer.ts";
-import { discard } from "../core/_values.ts";
-import { type Flow, inChild, sleepUntil, spawn } from "./_flow.ts";
-import { Turns } from "./_turns.ts";
+import { after, type Timer } from "../base/_timer.ts";
+import { ignore } from "../base/_values.ts";
+import { type Owner, timeoutError } from "../core/mod.ts";
+import { type Emit, type Flow, inChild, passOn, sleepUntil, spawn } from "./_flow.ts";
+import { Batch } from "./_run.ts";
+import { SharedEmit } from "./_shared_emit.ts";
+
+export function interval(ms: number): Flow<number> {
+  return async (emit, owner) => {
+    for (let tick = 0, dueAt = performance.now();; tick++) {
+      // A tick that the consumer has missed comes at once, and is not followed by a burst.
+      dueAt = Math.max(dueAt + ms, performance.now());
+      await sleepUntil(dueAt, owner);
+      await passOn(emit, tick, owner);
+    }
+  };
+}
 
 export function chunks<T>(flow: Flow<T>, size: number, maxWait: number): Flow<T[]> {
   return (emit, parent) =>
-    inChild(parent, async (node) => {
-      const turns = new Turns(emit);
-      const { pass } = turns;
-      let chunk: T[] = [];
+    inChild(parent, async (stage) => {
+      const shared = new SharedEmit(emit);
+      let chunk = new Batch<T>();
       let timer: Timer | undefined;
       let isDownstreamOpen = true;
-      const flush = (from: Node) => {
+      const flush = (from: Owner) => {
         const full = chunk;
-        chunk = [];
+        chunk = new Batch();
         timer?.stop();
-        return pass(full.length > 0 ? full : NOTHING, from).catch((error) => {
+        const passed = full.items.length > 0
+          ? shared.pass(full.items, from, full)
+          : shared.wait(from);
+        return passed.catch((error) => {
           isDownstreamOpen = false;
           throw error;
         });
       };
-      const add = (item: T, from: Node) => {
-        if (chunk.push(item) >= size) return flush(from);
-        if (chunk.length === 1) timer = after(maxWait, () => spawn(node, flush));
+      const add: Emit<T> = (item, from, origin) => {
+        const length = chunk.add(item, origin);
+        if (length >= size) return flush(from);
+        if (length === 1) timer = after(maxWait, () => spawn(stage, flush));
         // A chunk that left by the timer holds the source back like any other.
-        if (turns.isBusy) return pass(NOTHING, node);
+        if (shared.isBusy) return shared.wait(stage);
       };
       try {
-        await inChild(node, (upstream) => flow(add, upstream));
+        await inChild(stage, (upstream) => flow(add, upstream));
       } catch (error) {
         timer?.stop();
         // What a failing source has already given is still passed on.
-        const later = isDownstreamOpen ? await flush(node).then(() => error, (it) => it) : error;
-        discard(chunk, undefined);
-        node.failUnlessEcho(error);
+        const later = isDownstreamOpen ? await flush(stage).then(() => error, (it) => it) : error;
+        stage.failUnlessEcho(error);
+        chunk.drop(stage);
         throw later;
       }
-      await flush(node);
+      await flush(stage);
     });
 }
 
 export function throttle<T>(flow: Flow<T>, ms: number): Flow<T> {
-  return (emit, node) => {
+  return (emit, owner) => {
     let dueAt = -Infinity;
-    return flow(async (item, from) => {
-      try {
-        if (performance.now() < dueAt) await sleepUntil(dueAt, from);
-      } catch (error) {
-        discard(item, undefined);
-        throw error;
-      }
+    return flow(async (item, from, origin) => {
+      if (performance.now() < dueAt) await sleepUntil(dueAt, from).catch(ignore);
       dueAt = performance.now() + ms;
-      await emit(item, from);
-    }, node);
+      await passOn(emit, item, from, origin);
+    }, owner);
   };
 }
 
 /** The clock runs only while the stage waits for its source, not while the consumer is busy. */
 export function timeout<T>(flow: Flow<T>, ms: number): Flow<T> {
   return (emit, parent) =>
-    inChild(parent, async (node) => {
-      const expire = () => node.cancellation === undefined && node.fail(timeoutError(ms));
+    inChild(parent, async (stage) => {
+      const expire = () => stage.cancellation === undefined && stage.fail(timeoutError(ms));
       let timer = after(ms, expire);
       try {
-        await flow(async (item, from) => {
+        await flow(async (item, from, origin) => {
           timer?.stop();
-          await emit(item, from);
+          await emit(item, from, origin);
           timer = after(ms, expire);
-        }, node);
+        }, stage);
       } finally {
         timer?.stop();
       }

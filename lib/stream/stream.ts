@@ -2,20 +2,17 @@ import {
   checkCount,
   checkDuration,
   checkFunction,
-  checkJoinOptions,
   checkOptions,
   checkType,
-} from "../core/_check.ts";
-import { NOTHING } from "../core/_failures.ts";
-import { discard } from "../core/_values.ts";
-import type { Scope } from "../core/types.ts";
+} from "../base/_check.ts";
+import { cancellerIn, checkJoinOptions, type Scope, type WaitOptions } from "../core/mod.ts";
 import { each, type Flow, inChild } from "./_flow.ts";
 import { map, type Mapping } from "./_map.ts";
-import { drop, flatMap, take } from "./_operators.ts";
-import { Puller } from "./_puller.ts";
-import { runToEnd } from "./_run.ts";
-import { flowOf, flows, interval } from "./_sources.ts";
-import { chunks, throttle, timeout } from "./_timed_operators.ts";
+import { drop, flatMap, merge, take, until } from "./_operators.ts";
+import { Puller, readableOf } from "./_puller.ts";
+import { Batch, runToEnd } from "./_run.ts";
+import { flowOf, flows } from "./_sources.ts";
+import { chunks, interval, throttle, timeout } from "./_timed_operators.ts";
 import type { Callback, MapOptions, RunOptions, StreamSource } from "./types.ts";
 
 /**
@@ -38,9 +35,12 @@ import type { Callback, MapOptions, RunOptions, StreamSource } from "./types.ts"
 export class Stream<T> implements AsyncIterable<T> {
   private constructor() {}
 
-  static #of<T>(flow: Flow<T>): Stream<T> {
+  static #of<T>(flow: Flow<T>, { signal }: WaitOptions = {}): Stream<T> {
     const stream = new Stream<T>();
-    flows.set(stream, flow as Flow<unknown>);
+    flows.set(
+      stream,
+      (signal ? until(flow, () => cancellerIn({ signal })!) : flow) as Flow<unknown>,
+    );
     return stream;
   }
 
@@ -61,13 +61,12 @@ export class Stream<T> implements AsyncIterable<T> {
 
   /** The items of this stream and of `other` as they come, until both have ended. */
   merge<U>(other: StreamSource<U>): Stream<T | U> {
-    const both: Stream<T | U>[] = [this, Stream.from(other)];
-    return Stream.from(both).flatMap((stream) => stream, { limit: Infinity });
+    return Stream.#of(merge<T | U>([this.#flow, flowOf(other)]));
   }
 
   /** The results of `callback`, with up to `limit` items in progress. */
   map<U>(callback: Callback<T, U>, options: MapOptions<U> = {}): Stream<U> {
-    return this.#map(callback, (result) => result, options);
+    return this.#map("map", callback, options);
   }
 
   /** The items of the type that `predicate` tests for. */
@@ -75,7 +74,7 @@ export class Stream<T> implements AsyncIterable<T> {
   /** The items for which `predicate`, which may be async, gives a truthy result. */
   filter(predicate: Callback<T, unknown>, options?: MapOptions<T>): Stream<T>;
   filter(predicate: Callback<T, unknown>, options: MapOptions<T> = {}): Stream<T> {
-    return this.#map(predicate, (keep, item) => keep ? item : NOTHING, options);
+    return this.#map("filter", predicate, options);
   }
 
   /** As `map`, without the results that are `undefined` or `null`. */
@@ -83,23 +82,26 @@ export class Stream<T> implements AsyncIterable<T> {
     callback: Callback<T, U | undefined | null>,
     options: MapOptions<U> = {},
   ): Stream<U> {
-    return this.#map(callback, (result) => result ?? NOTHING, options);
+    return this.#map("filterMap", callback, options);
   }
 
-  #map<R, U>(
-    callback: Callback<T, R>,
-    pick: Mapping<T, R, U>["pick"],
+  #map<U>(
+    kind: Mapping<T>["kind"],
+    callback: Callback<T, unknown>,
     options: MapOptions<U>,
   ): Stream<U> {
     checkMap(callback, options);
     const { limit = 1, ordered = true, onDiscard } = options;
-    return Stream.#of(map(this.#flow, { callback, pick, limit, ordered, onDiscard }));
+    return Stream.#of(map(this.#flow, { kind, callback, limit, ordered, onDiscard }), options);
   }
 
   /** The items of each source that `callback` gives. With a `limit` above 1 they interleave. */
-  flatMap<U>(callback: Callback<T, StreamSource<U>>, options: { limit?: number } = {}): Stream<U> {
+  flatMap<U>(
+    callback: Callback<T, StreamSource<U>>,
+    options: WaitOptions & { limit?: number } = {},
+  ): Stream<U> {
     checkMap(callback, options);
-    return Stream.#of(flatMap(this.#flow, callback, options.limit ?? 1));
+    return Stream.#of(flatMap(this.#flow, callback, options.limit ?? 1), options);
   }
 
   /** The first `count` items. */
@@ -143,29 +145,27 @@ export class Stream<T> implements AsyncIterable<T> {
   ): Promise<U> {
     checkFunction("reducer", reducer);
     checkJoinOptions(options);
-    return runToEnd(options, async (node) => {
-      let total = initial;
+    let total = initial;
+    return runToEnd(options, async (owner) => {
       await this.#flow(async (item, from) => {
         await inChild(from, async (_, scope) => {
           total = await reducer(total, item, scope);
-          // A task's value is searched for open bodies, which in a growing list would be quadratic.
+          // A task's value is searched for open bodies, which at every step would be wasted.
           if (total instanceof Response || total instanceof ReadableStream) return total;
         });
-      }, node);
+      }, owner);
       return total;
-    });
+    }, { drop: (by) => by.drop(total) });
   }
 
   /** All the items. */
   toArray(options: RunOptions = {}): Promise<T[]> {
     checkJoinOptions(options);
-    const items: T[] = [];
-    const add = (item: T) => void items.push(item);
-    return runToEnd(options, (node) =>
-      this.#flow(add, node).then(() => items, (error) => {
-        discard(items, undefined);
-        throw error;
-      }));
+    const all = new Batch<T>();
+    return runToEnd(options, async (owner) => {
+      await this.#flow((item, _, origin) => void all.add(item, origin), owner);
+      return all.items;
+    }, all);
   }
 
   /** Calls `callback` for each item, `limit` at once (default 1). A failure cancels the rest. */
@@ -177,7 +177,7 @@ export class Stream<T> implements AsyncIterable<T> {
     const { limit = 1 } = options;
     return runToEnd(
       options,
-      (node) => each(this.#flow, node, limit, (item, _, scope) => callback(item, scope)),
+      (owner) => each(this.#flow, owner, limit, (item, _, scope) => callback(item, scope)),
     );
   }
 
@@ -189,25 +189,13 @@ export class Stream<T> implements AsyncIterable<T> {
 
   /** As `values()`. */
   [Symbol.asyncIterator](): AsyncIterator<T> {
-    return this.values();
+    return this.values()[Symbol.asyncIterator]();
   }
 
   /** Starts on the first read. Cancelling it is an early exit. */
   toReadableStream(options: RunOptions = {}): ReadableStream<T> {
-    const iterator = this.values(options);
-    let isCancelled = false;
-    return new ReadableStream({
-      async pull(controller) {
-        const { done, value } = await iterator.next();
-        if (isCancelled) return;
-        if (done) controller.close();
-        else controller.enqueue(value);
-      },
-      async cancel() {
-        isCancelled = true;
-        await iterator.return?.();
-      },
-    }, { highWaterMark: 0 });
+    checkJoinOptions(options);
+    return readableOf(this.#flow, options);
   }
 }
 

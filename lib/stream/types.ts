@@ -1,4 +1,4 @@
-import type { Scope, WaitOptions } from "../core/types.ts";
+import type { Scope, WaitOptions } from "../core/mod.ts";
 
 /**
  * Where items come from. A function is called on each run of the stream, with a scope that is
@@ -14,12 +14,12 @@ export type StreamSource<T> =
 export type Callback<T, R> = (item: T, scope: Scope) => R | PromiseLike<R>;
 
 /** Options of `map`, `filter` and `filterMap`. */
-export interface MapOptions<T = unknown> {
+export interface MapOptions<T = unknown> extends WaitOptions {
   /** How many items are in progress or waiting to be passed on. The default is 1. */
   limit?: number;
   /** Whether results keep the input's order, the default, or come as they complete. */
   ordered?: boolean;
-  /** Gets each result that was ready but that the stream ended too early to pass on. */
+  /** Gets each result that nobody will get, since the stream ends early or a later stage drops it. */
   onDiscard?: (value: T) => void;
 }
 

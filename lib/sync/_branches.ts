@@ -1,11 +1,8 @@
 // Turns what is passed to `select` into sources.
 
-import { badValue } from "../core/_check.ts";
-import { isObject, NOTHING } from "../core/_failures.ts";
-import { List } from "../core/_list.ts";
-import { type Source, sources } from "../core/_source.ts";
-import { TaskHandle } from "../core/_task.ts";
-import { resolveAll, type Waiter } from "../core/_wait.ts";
+import { badValue } from "../base/_check.ts";
+import { isObject, NOTHING } from "../base/_values.ts";
+import { Source, sources, TaskHandle } from "../core/mod.ts";
 import type { Pipe } from "./_pipe.ts";
 import type { Clause } from "./select_types.ts";
 
@@ -22,62 +19,51 @@ export class After implements Clause {
 }
 
 /** A send, seen as a source of `undefined`. It never ends: a closed channel makes it throw. */
-export class Offer implements Clause, Source<void> {
+export class Offer implements Clause {
   readonly kind = "send";
   readonly hasEnded = false;
-  readonly offer: unknown;
-  readonly #pipe: Pipe<unknown>;
+  readonly pipe: Pipe<unknown>;
+  readonly value: unknown;
 
-  constructor(pipe: Pipe<unknown>, offer: unknown) {
-    this.#pipe = pipe;
-    this.offer = offer;
+  constructor(pipe: Pipe<unknown>, value: unknown) {
+    this.pipe = pipe;
+    this.value = value;
   }
 
-  get isReady(): boolean {
-    return this.#pipe.canPut;
-  }
-
-  get takers(): List<Waiter<void | typeof NOTHING>> {
-    return this.#pipe.senders as never;
+  get canTake(): boolean {
+    return this.pipe.canPut;
   }
 
   take(): void {
-    this.#pipe.put(this.offer);
+    this.pipe.put(this.value);
   }
 }
 
 /**
  * One per promise, since a reaction per `select` could never be taken off one that stays pending.
  */
-class Settlement implements Source<unknown> {
+class Settlement extends Source<unknown> {
   readonly hasEnded = false;
-  readonly takers = new List<Waiter<unknown>>();
   isReady = false;
   #value: unknown = NOTHING;
   #error: unknown = undefined;
-
-  /** A task's failure counts as seen only once a `select` has given it to somebody. */
+  /** A task's outcome counts as delivered only once a `select` has given it to somebody. */
   readonly #task: TaskHandle<unknown> | undefined;
 
   constructor(promise: PromiseLike<unknown>) {
+    super();
     this.#task = promise instanceof TaskHandle ? promise : undefined;
-    (this.#task?.promise ?? Promise.resolve(promise)).then((value) => {
-      [this.isReady, this.#value] = [true, value];
-      resolveAll(this.takers, value);
-    }, (error) => {
-      [this.isReady, this.#error] = [true, error];
-      while (this.takers.size > 0) this.takers.first?.reject(this.#failure());
-    });
+    const settle = (value: unknown, error?: unknown) => {
+      [this.isReady, this.#value, this.#error] = [true, value, error];
+      this.serve();
+    };
+    (this.#task?.peek() ?? Promise.resolve(promise)).then(settle, (it) => settle(NOTHING, it));
   }
 
   take(): unknown {
-    if (this.#value === NOTHING) throw this.#failure();
+    this.#task?.claim();
+    if (this.#value === NOTHING) throw this.#error;
     return this.#value;
-  }
-
-  #failure(): unknown {
-    if (this.#task !== undefined) this.#task.isAwaited = true;
-    return this.#error;
   }
 }
 
@@ -85,7 +71,7 @@ const settlements = new WeakMap<object, Settlement>();
 
 /** The branches of one call, by kind. */
 export class Branches {
-  readonly sources: { key: string; source: Source<unknown> }[] = [];
+  readonly sources: { key: string; source: Source<unknown> | Offer }[] = [];
   timer: { key: string; ms: number } | undefined = undefined;
   idle: string | undefined = undefined;
   ended: string | undefined = undefined;
@@ -110,8 +96,8 @@ export class Branches {
     }
   }
 
-  #open(key: string, branch: unknown): Source<unknown> {
-    if (branch instanceof Offer) return branch as Source<unknown>;
+  #open(key: string, branch: unknown): Source<unknown> | Offer {
+    if (branch instanceof Offer) return branch;
     const known = isObject(branch) && (sources.get(branch) ?? settlements.get(branch));
     if (known) return known;
     if (!isObject(branch) || !("then" in branch)) {

@@ -1,70 +1,75 @@
-import { NOTHING } from "../core/_failures.ts";
-import { List } from "../core/_list.ts";
-import { Queue } from "../core/_queue.ts";
-import type { Watchable } from "../core/_source.ts";
-import { resolveAll, Wait, type Waiter } from "../core/_wait.ts";
-import type { Watchers } from "../core/_watchers.ts";
+import { Queue } from "../base/_queue.ts";
+import { type Cancellable, Source, Wait, type Waiter, WaitQueue } from "../core/mod.ts";
 import { ChannelClosedError } from "./errors.ts";
 
-/** A waiter in {@linkcode Pipe.senders}. Its value stays its own until it is resolved. */
-export interface Sender<T> extends Waiter<void> {
+/** Its value stays its own until it is resolved, which must take it out of the queue. */
+export interface Sender<T> extends Waiter<Sender<T>> {
   readonly offer: T;
+  resolve(): void;
+  reject(error: unknown): void;
 }
 
-/** The state of a `Channel`. Every hand-over is one synchronous step. */
-export class Pipe<T> implements Watchable<T> {
-  readonly takers: List<Waiter<T | typeof NOTHING>> = new List();
-  readonly senders: List<Waiter<void>> = new List();
+export class Send<T> extends Wait<void> implements Sender<T> {
+  readonly offer: T;
+
+  constructor(pipe: Pipe<T>, offer: T, canceller: Cancellable | undefined) {
+    super(canceller, pipe.senders);
+    this.offer = offer;
+  }
+}
+
+/** The state of a `Channel`. */
+export class Pipe<T> extends Source<T> {
+  readonly senders: WaitQueue<Sender<T>> = new WaitQueue();
+  /** Beyond the capacity, it holds a value for each taker that has yet to come for it. */
   readonly buffer: Queue<T> = new Queue();
   readonly capacity: number;
   isClosed = false;
   #error: unknown = undefined;
 
   constructor(capacity: number) {
+    super();
     this.capacity = capacity;
   }
 
   get isReady(): boolean {
-    return this.buffer.size > 0 || this.senders.size > 0 || this.#error !== undefined;
+    return this.buffer.size > 0 || this.senders.head() !== undefined || this.#error !== undefined;
   }
 
   get hasEnded(): boolean {
     return this.isClosed && !this.isReady;
   }
 
-  take(): T {
-    const sender = this.senders.first as Sender<T> | undefined;
-    if (sender === undefined || this.buffer.size > this.capacity) {
-      if (this.buffer.size === 0) throw this.#error;
-      return this.buffer.shift();
-    }
-    sender.resolve();
-    if (this.capacity === 0) return sender.offer;
-    this.buffer.push(sender.offer);
-    return this.buffer.shift();
+  /** Whether a value can be taken now, and still leave one for everybody who waits. */
+  get hasSpare(): boolean {
+    return this.canTake || this.isReady && this.buffer.size + this.senders.size > this.takers.size;
   }
 
-  /** It waits in line as a receiver does. A value that `use` leaves goes to the next in line. */
-  async whenReady(watchers: Watchers, use: () => unknown): Promise<unknown> {
-    const value = await new Wait(watchers, this.takers).promise;
-    if (value !== NOTHING) this.buffer.unshift(value as T);
-    try {
-      return use();
-    } finally {
-      while (this.buffer.size > 0 && this.takers.size > 0) this.takers.first?.resolve(this.take());
+  take(): T {
+    const { buffer } = this;
+    const sender = buffer.size > this.capacity ? undefined : this.senders.head();
+    if (sender !== undefined) {
+      sender.resolve();
+      if (buffer.size === 0) return sender.offer;
+      buffer.push(sender.offer);
     }
+    if (buffer.size > 0) return buffer.shift();
+    throw this.#error !== undefined
+      ? this.#error
+      : new ChannelClosedError("Cannot receive: the channel is closed and empty");
   }
 
   /** Whether `put` would now take a value, or throw. */
   get canPut(): boolean {
-    return this.takers.size > 0 || this.buffer.size < this.capacity || this.isClosed;
+    if (this.isReserved && this.senders.size > 0) return false;
+    const waiting = this.takers.head() === undefined ? 0 : this.takers.size;
+    return this.buffer.size < this.capacity + waiting || this.isClosed;
   }
 
   put(value: T): void {
     if (this.isClosed) throw this.#cannotSend();
-    const taker = this.takers.first;
-    if (taker === undefined) this.buffer.push(value);
-    else taker.resolve(value);
+    this.buffer.push(value);
+    if (this.takers.size > 0) this.serve();
   }
 
   close(error: unknown): void {
@@ -72,9 +77,8 @@ export class Pipe<T> implements Watchable<T> {
     this.isClosed = true;
     this.#error = error;
     let refusal;
-    while (this.senders.size > 0) this.senders.first?.reject(refusal ??= this.#cannotSend());
-    if (error === undefined) resolveAll(this.takers, NOTHING);
-    while (this.takers.size > 0) this.takers.first?.reject(error);
+    for (let sender; (sender = this.senders.head());) sender.reject(refusal ??= this.#cannotSend());
+    this.serve();
   }
 
   #cannotSend(): ChannelClosedError {

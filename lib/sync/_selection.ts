@@ -1,10 +1,8 @@
-import { NOTHING } from "../core/_failures.ts";
-import type { List } from "../core/_list.ts";
-import type { Source } from "../core/_source.ts";
-import { after, type Timer } from "../core/_timer.ts";
-import { Wait, type Waiter } from "../core/_wait.ts";
-import type { Watchers } from "../core/_watchers.ts";
+import type { List } from "../base/_list.ts";
+import { after, type Timer } from "../base/_timer.ts";
+import { type Cancellable, type Source, type Taker, Wait } from "../core/mod.ts";
 import { type Branches, Offer } from "./_branches.ts";
+import type { Sender } from "./_pipe.ts";
 
 export interface Choice {
   key: string;
@@ -25,8 +23,8 @@ export class Selection extends Wait<Choice> {
   readonly #hasTimeLimit: boolean;
   #open: number;
 
-  constructor({ sources, timer, ended }: Branches, watchers: Watchers | undefined) {
-    super(watchers);
+  constructor({ sources, timer, ended }: Branches, canceller: Cancellable | undefined) {
+    super(canceller);
     for (const { key, source } of sources) {
       if (!source.hasEnded) this.#arms.push(new Arm(this, key, source));
     }
@@ -43,40 +41,66 @@ export class Selection extends Wait<Choice> {
     else if (!this.#hasTimeLimit) this.reject(nothingToWaitFor());
   }
 
-  protected override leave(): void {
+  override leave(): void {
     super.leave();
     this.#timer?.stop();
     for (const arm of this.#arms) arm.leave();
   }
 }
 
-class Arm implements Waiter<unknown> {
-  previous: Waiter<unknown> | undefined = undefined;
-  next: Waiter<unknown> | undefined = undefined;
+/** One branch's place in line: among a source's takers, or a channel's senders. */
+class Arm implements Taker, Sender<unknown> {
+  previous: Arm | undefined = undefined;
+  next: Arm | undefined = undefined;
   readonly offer: unknown;
   readonly #selection: Selection;
   readonly #key: string;
-  #queue: List<Waiter<unknown>> | undefined;
+  #source: Source<unknown> | Offer | undefined;
 
-  constructor(selection: Selection, key: string, source: Source<unknown>) {
-    this.offer = source instanceof Offer ? source.offer : undefined;
+  constructor(selection: Selection, key: string, source: Source<unknown> | Offer) {
+    this.offer = source instanceof Offer ? source.value : undefined;
     this.#selection = selection;
     this.#key = key;
-    (this.#queue = source.takers).push(this);
+    this.#source = source;
+    queueOf(source).push(this);
   }
 
-  resolve(value: unknown): void {
-    if (value !== NOTHING) return this.#selection.resolve({ key: this.#key, value });
-    this.leave();
-    this.#selection.sourceEnded();
+  wake(): void {
+    const source = this.#source!;
+    if (source.hasEnded) {
+      this.leave();
+      return this.#selection.sourceEnded();
+    }
+    // Its own offer to the same channel must be gone before it takes.
+    this.#selection.leave();
+    try {
+      this.resolve(source.take());
+    } catch (error) {
+      this.reject(error);
+    }
+  }
+
+  resolve(value?: unknown): void {
+    this.#selection.resolve({ key: this.#key, value });
   }
 
   reject(error: unknown): void {
     this.#selection.reject(error);
   }
 
-  leave(): void {
-    this.#queue?.remove(this);
-    this.#queue = undefined;
+  refresh(): void {
+    this.#selection.refresh();
   }
+
+  leave(): void {
+    const source = this.#source;
+    if (source === undefined) return;
+    this.#source = undefined;
+    queueOf(source).remove(this);
+    if (!(source instanceof Offer)) source.takerLeft();
+  }
+}
+
+function queueOf(source: Source<unknown> | Offer): Pick<List<Arm>, "push" | "remove"> {
+  return source instanceof Offer ? source.pipe.senders : source.takers;
 }

@@ -1,12 +1,19 @@
-import { checkCount, signalIn } from "../core/_check.ts";
-import { echo } from "../core/_failures.ts";
-import { sources } from "../core/_source.ts";
-import { completed, pauseIfGreedy } from "../core/_yield.ts";
-import type { WaitOptions } from "../core/types.ts";
-import { cannotReceive, Receive, Send, Values } from "./_channel_waits.ts";
-import { Pipe } from "./_pipe.ts";
+import { checkCount } from "../base/_check.ts";
+import { rejected, resolved } from "../base/_turns.ts";
+import {
+  cancellerIn,
+  echo,
+  nextOf,
+  SourceIterator,
+  sources,
+  takeFrom,
+  type WaitOptions,
+} from "../core/mod.ts";
+import { Pipe, Send } from "./_pipe.ts";
 
-const SENT = Promise.resolve();
+function nextValue<T>(pipe: Pipe<T>): T {
+  return pipe.take();
+}
 
 /**
  * A queue between any number of senders and receivers, who are served in order. A cancelled `send`
@@ -48,15 +55,14 @@ export class Channel<T> implements AsyncIterable<T>, Disposable {
 
   /** Resolves once `value` is buffered or received. Rejects with `ChannelClosedError` if closed. */
   send(value: T, options?: WaitOptions): Promise<void> {
-    const signal = signalIn(options);
-    if (signal?.aborted) return echo(signal.reason);
+    const canceller = cancellerIn(options);
+    if (canceller?.cancellation !== undefined) return echo(canceller.cancellation.reason);
     const pipe = this.#pipe;
-    if (!pipe.canPut) return new Send(pipe, value, signal).promise;
+    if (!pipe.canPut) return new Send(pipe, value, canceller).promise;
     try {
-      pipe.put(value);
-      return pauseIfGreedy() ?? SENT;
+      return resolved(pipe.put(value));
     } catch (error) {
-      return Promise.reject(error);
+      return rejected(error);
     }
   }
 
@@ -71,25 +77,12 @@ export class Channel<T> implements AsyncIterable<T>, Disposable {
    * The next value. Once closed and drained: the error given to `close`, or `ChannelClosedError`.
    */
   receive(options?: WaitOptions): Promise<T> {
-    const signal = signalIn(options);
-    if (signal?.aborted) return echo(signal.reason);
-    const pipe = this.#pipe;
-    if (!pipe.isReady && !pipe.isClosed) return new Receive(pipe, signal).promise;
-    try {
-      return completed(this.#take());
-    } catch (error) {
-      return Promise.reject(error);
-    }
+    return takeFrom(this.#pipe, nextValue, cancellerIn(options));
   }
 
   /** The next value, if that needs no waiting. Throws where `receive` would reject. */
   tryReceive(): { value: T } | undefined {
-    return this.#pipe.isReady || this.#pipe.isClosed ? { value: this.#take() } : undefined;
-  }
-
-  #take(): T {
-    if (this.#pipe.hasEnded) throw cannotReceive();
-    return this.#pipe.take();
+    return this.#pipe.hasSpare || this.#pipe.hasEnded ? { value: this.#pipe.take() } : undefined;
   }
 
   /** Refuses senders, also those that wait. Receivers get the buffer, then `error` or the end. */
@@ -99,7 +92,7 @@ export class Channel<T> implements AsyncIterable<T>, Disposable {
 
   /** Receives until the channel is closed and drained. Leaving the loop does not close it. */
   values(options?: WaitOptions): AsyncIterableIterator<T> {
-    return new Values(this.#pipe, signalIn(options));
+    return new SourceIterator(this.#pipe, nextOf<T>, cancellerIn(options));
   }
 
   /** As `values()`. Without a signal, only closing the channel ends a wait. */

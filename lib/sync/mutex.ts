@@ -1,4 +1,4 @@
-import type { WaitOptions } from "../core/types.ts";
+import type { WaitOptions } from "../core/mod.ts";
 import { type Permit, Semaphore } from "./semaphore.ts";
 
 /**

@@ -1,10 +1,8 @@
-import { badValue, checkDuration, signalIn } from "../core/_check.ts";
-import { echo, ignore } from "../core/_failures.ts";
-import { watchersOf } from "../core/_link.ts";
-import { randomBelow } from "../core/_random.ts";
-import { sources } from "../core/_source.ts";
-import { completed, yieldToOthers } from "../core/_yield.ts";
-import type { WaitOptions } from "../core/types.ts";
+import { badValue, checkDuration } from "../base/_check.ts";
+import { randomBelow } from "../base/_random.ts";
+import { rejected, resolved, yieldToOthers } from "../base/_turns.ts";
+import { ignore } from "../base/_values.ts";
+import { cancellerIn, echo, sources, type WaitOptions } from "../core/mod.ts";
 import { After, Branches, ENDED, IDLE, Offer } from "./_branches.ts";
 import { Pipe } from "./_pipe.ts";
 import { type Choice, nothingToWaitFor, Selection } from "./_selection.ts";
@@ -40,36 +38,46 @@ export const select: Select = Object.assign(selectAmong as Select, {
   ended: ENDED,
 });
 
-function selectAmong(record: Record<string, unknown>, options?: WaitOptions): Promise<unknown> {
-  const signal = signalIn(options);
+function selectAmong(record: Record<string, unknown>, options?: WaitOptions): Promise<Choice> {
+  cancellerIn(options);
   const branches = new Branches(record);
   // Without a turn for the others, a loop on the idle branch would never see anything else.
-  if (branches.idle === undefined && !branches.hasNewPromise) return choose(branches, signal);
-  const chosen: Promise<Choice> = yieldToOthers().then(() => choose(branches, signal))
+  const mustYield = branches.idle !== undefined || branches.hasNewPromise;
+  return mustYield ? chooseLater(branches, options) : choose(branches, options);
+}
+
+function chooseLater(branches: Branches, options: WaitOptions | undefined): Promise<Choice> {
+  const chosen: Promise<Choice> = yieldToOthers().then(() => choose(branches, options))
     .catch((error) => {
-      if (signal?.aborted && error === signal.reason) chosen.catch(ignore);
+      const cancellation = cancellerIn(options)?.cancellation;
+      if (cancellation !== undefined && error === cancellation.reason) chosen.catch(ignore);
       throw error;
     });
   return chosen;
 }
 
-function choose(branches: Branches, signal: AbortSignal | undefined): Promise<Choice> {
-  if (signal?.aborted) return echo(signal.reason);
+function choose(branches: Branches, options: WaitOptions | undefined): Promise<Choice> {
+  const canceller = cancellerIn(options);
+  if (canceller?.cancellation !== undefined) return echo(canceller.cancellation.reason);
   const { sources, timer, idle, ended } = branches;
-  const ready = sources.filter(({ source }) => source.isReady);
+  const ready = sources.filter(({ source }) => source.canTake);
   if (ready.length > 0) {
     const { key, source } = ready[randomBelow(ready.length)]!;
     try {
-      return completed({ key, value: source.take() });
+      return resolved({ key, value: source.take() });
     } catch (error) {
-      return Promise.reject(error);
+      return rejected(error);
     }
   }
   const haveEnded = sources.every(({ source }) => source.hasEnded);
   const key = haveEnded ? ended ?? idle : idle;
-  if (key !== undefined) return completed({ key, value: undefined });
-  if (haveEnded && timer === undefined) return Promise.reject(nothingToWaitFor());
-  return new Selection(branches, watchersOf(signal)).promise;
+  if (key !== undefined) return resolved({ key, value: undefined });
+  if (haveEnded && timer === undefined) return rejected(nothingToWaitFor());
+  // Behind a taker that is about to come for its value, an offer could meet its own receive.
+  const isInTheWay = sources.some(({ source }) =>
+    source instanceof Offer && source.pipe.isReserved
+  );
+  return isInTheWay ? chooseLater(branches, options) : new Selection(branches, canceller).promise;
 }
 
 function send(channel: object, value: unknown): Clause {

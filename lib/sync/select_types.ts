@@ -1,4 +1,4 @@
-import type { WaitOptions } from "../core/types.ts";
+import type { WaitOptions } from "../core/mod.ts";
 import type { SpawnGroup } from "../join/spawn_group.ts";
 import type { Outcome } from "../join/types.ts";
 import type { Channel } from "./channel.ts";
@@ -21,10 +21,12 @@ export type Branch =
 export type Selected<B> = {
   [K in keyof B]-?: {
     key: K;
-    value: NonNullable<B[K]> extends Channel<infer T> ? T
-      : NonNullable<B[K]> extends SpawnGroup<infer T> ? Outcome<T>
-      : NonNullable<B[K]> extends PromiseLike<infer T> ? T
-      : undefined;
+    // Going through `infer` gives each member of a union its own answer.
+    value: NonNullable<B[K]> extends infer One ? One extends Channel<infer T> ? T
+      : One extends SpawnGroup<infer T> ? Outcome<T>
+      : One extends PromiseLike<infer T> ? T
+      : undefined
+      : never;
   };
 }[keyof B];
 
@@ -33,7 +35,7 @@ export interface Select {
   /** Waits until a branch is ready, and commits to that one alone. */
   <B extends Record<string, Branch>>(branches: B, options?: WaitOptions): Promise<Selected<B>>;
   /** Sends `value`, only if this branch is chosen. */
-  send<T>(channel: Channel<T>, value: T): Clause;
+  send<T>(channel: Channel<T>, value: NoInfer<T>): Clause;
   /** Is chosen once the call has waited `ms` milliseconds. */
   after(ms: number): Clause;
   /** Is chosen in place of waiting, if nothing is ready after other tasks have had a turn. */

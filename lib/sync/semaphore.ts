@@ -1,11 +1,13 @@
-import { checkCount, signalIn } from "../core/_check.ts";
-import { echo } from "../core/_failures.ts";
-import { watchersOf } from "../core/_link.ts";
-import { List } from "../core/_list.ts";
-import { RELEASE_WHEN_DROPPED } from "../core/_values.ts";
-import { Wait, type Waiter } from "../core/_wait.ts";
-import { completed } from "../core/_yield.ts";
-import type { WaitOptions } from "../core/types.ts";
+import { checkCount } from "../base/_check.ts";
+import { resolved } from "../base/_turns.ts";
+import {
+  cancellerIn,
+  Releasable,
+  type Wait,
+  waitIn,
+  type WaitOptions,
+  WaitQueue,
+} from "../core/mod.ts";
 
 /** The right to go ahead, from a `Semaphore` or a `Mutex`. Hold it with `using`. */
 export interface Permit extends Disposable {
@@ -13,10 +15,11 @@ export interface Permit extends Disposable {
   release(): void;
 }
 
-class HeldPermit implements Permit {
+class HeldPermit extends Releasable implements Permit {
   #giveBack: (() => void) | undefined;
 
   constructor(giveBack: () => void) {
+    super();
     this.#giveBack = giveBack;
   }
 
@@ -26,10 +29,6 @@ class HeldPermit implements Permit {
   }
 
   [Symbol.dispose](): void {
-    this.release();
-  }
-
-  [RELEASE_WHEN_DROPPED](): void {
     this.release();
   }
 }
@@ -52,7 +51,7 @@ class HeldPermit implements Permit {
  * ```
  */
 export class Semaphore {
-  readonly #waiters = new List<Waiter<Permit>>();
+  readonly #waiters = new WaitQueue<Wait<Permit>>();
   #available: number;
 
   /** Starts with all of its `permits` free. */
@@ -68,11 +67,9 @@ export class Semaphore {
 
   /** Waits for a permit. */
   acquire(options?: WaitOptions): Promise<Permit> {
-    const signal = signalIn(options);
-    if (signal?.aborted) return echo(signal.reason);
-    const permit = this.tryAcquire();
-    if (permit !== undefined) return completed(permit);
-    return new Wait(watchersOf(signal), this.#waiters).promise;
+    const canceller = cancellerIn(options);
+    const permit = canceller?.cancellation === undefined ? this.tryAcquire() : undefined;
+    return permit === undefined ? waitIn(this.#waiters, canceller) : resolved(permit);
   }
 
   /** A permit, if one is free. It never overtakes a waiter. */
@@ -83,7 +80,7 @@ export class Semaphore {
   }
 
   readonly #giveBack = (): void => {
-    const next = this.#waiters.first;
+    const next = this.#waiters.head();
     if (next === undefined) this.#available++;
     else next.resolve(new HeldPermit(this.#giveBack));
   };

@@ -1,7 +1,7 @@
 import { setImmediate } from "node:timers";
 import FakeTimers from "@sinonjs/fake-timers";
-import { restartRandom } from "../core/_random.ts";
-import { isYielding, restartSlices } from "../core/_yield.ts";
+import { restartRandom } from "../base/_random.ts";
+import { isYielding, restartSlices } from "../base/_turns.ts";
 
 const FAKED = ["setTimeout", "clearTimeout", "setInterval", "clearInterval", "Date", "performance"];
 /** A fixed date, so that a run can be replayed. */

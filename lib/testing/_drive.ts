@@ -1,9 +1,5 @@
-import { NOTHING } from "../core/_failures.ts";
-import { formatTrees } from "../core/_format_tree.ts";
-import { ScopeHandle } from "../core/_scope_handle.ts";
-import { scope } from "../core/scope.ts";
-import { taskTree } from "../core/task_tree.ts";
-import type { Scope, Work } from "../core/types.ts";
+import { NOTHING } from "../base/_values.ts";
+import { formatTrees, ownerOf, type Scope, scope, taskTree, type Work } from "../core/mod.ts";
 import { pauseForReal, stall, type VirtualClock } from "./_clock.ts";
 
 export const MAX_TIMERS = 100_000;
@@ -57,7 +53,7 @@ export class Run<T> {
   }
 
   #stuck(reason: string): string {
-    const { failure } = ScopeHandle.nodeOf(this.scope);
+    const { failure } = ownerOf(this.scope);
     const before = failure === NOTHING
       ? ""
       : `\nThe work has already failed: ${(failure as Error)?.stack ?? failure}`;

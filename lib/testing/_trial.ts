@@ -1,13 +1,16 @@
-import { badValue } from "../core/_check.ts";
-import { formatTrees } from "../core/_format_tree.ts";
-import { roots } from "../core/_link.ts";
-import type { Node } from "../core/_node.ts";
-import { ScopeHandle } from "../core/_scope_handle.ts";
-import { taskTree } from "../core/task_tree.ts";
+import { badValue } from "../base/_check.ts";
+import { formatTrees, type Owner, roots, treeOf, type Work } from "../core/mod.ts";
 import { VirtualClock } from "./_clock.ts";
 import { MAX_TIMERS, Run } from "./_drive.ts";
 import { Points } from "./_points.ts";
-import type { Scenario } from "./sweep_cancellation.ts";
+
+/** Fresh state for one run of a sweep. */
+export interface Scenario {
+  /** What is cancelled. It must do the same on every run, and use no real I/O. */
+  work: Work<unknown>;
+  /** Throws if the state is broken. It runs after the work has ended, however that was. */
+  check?: () => unknown;
+}
 
 const BOUNDS = { ioWait: 0, maxTimers: MAX_TIMERS };
 
@@ -42,8 +45,8 @@ export class Trial {
     }
     const { work, check } = scenario;
     const timersBefore = clock.clearableTimers;
-    const strays: Node[] = [];
-    roots.onOpen = (node) => strays.push(node);
+    const strays: Owner[] = [];
+    roots.onOpen = (owner) => strays.push(owner);
     const fault =
       await this.#runWork(clock, work, isLocating).finally(() => roots.onOpen = undefined) ??
         leftBehind(strays, clock.clearableTimers - timersBefore);
@@ -99,16 +102,9 @@ async function finish<T>(clock: VirtualClock, action: () => T | PromiseLike<T>):
 }
 
 /** `strays` are the scopes, joins and groups that were started without a signal of the work's. */
-function leftBehind(strays: readonly Node[], timers: number): Fault | undefined {
-  const isEmptyGroup = (node: Node) =>
-    node.extras?.supervise !== undefined && node.role === "background" &&
-    node.extras.children.size === 0;
-  const live = strays.filter((node) => node.phase !== "ended" && !isEmptyGroup(node));
-  if (live.length > 0) {
-    return {
-      what: `tasks were left:\n${formatTrees(live.map((node) => taskTree(new ScopeHandle(node))))}`,
-    };
-  }
+function leftBehind(strays: readonly Owner[], timers: number): Fault | undefined {
+  const live = strays.filter((owner) => !owner.hasEnded && !owner.driver.isDormant);
+  if (live.length > 0) return { what: `tasks were left:\n${formatTrees(live.map(treeOf))}` };
   return timers > 0
     ? { what: `${timers === 1 ? "a timer was" : `${timers} timers were`} left` }
     : undefined;

@@ -14,6 +14,7 @@
  * @module
  */
 
-export { type Scenario, sweepCancellation, type SweepOptions } from "./sweep_cancellation.ts";
+export type { Scenario } from "./_trial.ts";
+export { sweepCancellation, type SweepOptions } from "./sweep_cancellation.ts";
 export { untilStalled } from "./until_stalled.ts";
 export { type VirtualTimeOptions, withVirtualTime } from "./with_virtual_time.ts";

@@ -1,14 +1,5 @@
-import { checkCount, checkDuration, checkFunction, checkOptions } from "../core/_check.ts";
-import type { Work } from "../core/types.ts";
-import { Trial } from "./_trial.ts";
-
-/** Fresh state for one run of a sweep. */
-export interface Scenario {
-  /** What is cancelled. It must do the same on every run, and use no real I/O. */
-  work: Work<unknown>;
-  /** Throws if the state is broken. It runs after the work has ended, however that was. */
-  check?: () => unknown;
-}
+import { checkCount, checkDuration, checkFunction, checkOptions } from "../base/_check.ts";
+import { type Scenario, Trial } from "./_trial.ts";
 
 /** Options of `sweepCancellation`. */
 export interface SweepOptions {

@@ -1,6 +1,7 @@
-import { Cancellation } from "../core/_cancellation.ts";
-import { List } from "../core/_list.ts";
+import { List } from "../base/_list.ts";
+import { Cancellation } from "../core/mod.ts";
 import type { Job } from "./_job.ts";
+import { textOf } from "./_protocol.ts";
 import { Thread, type ThreadListener } from "./_thread.ts";
 
 /** The state of a `WorkerPool`: which thread has which job, and which jobs wait. */
@@ -24,10 +25,11 @@ export class Dispatcher implements ThreadListener {
   }
 
   submit(job: Job): void {
-    if (job.node.cancellation !== undefined) return job.end(false, undefined);
-    const thread = this.#idle.at(-1);
+    if (job.owner.cancellation !== undefined) return job.end(false, undefined);
+    const thread = this.#idle.pop();
     if (thread !== undefined) {
-      if (job.sendTo(thread)) this.#threads.set(this.#idle.pop()!, job);
+      if (job.sendTo(thread)) this.#threads.set(thread, job);
+      else this.#free(thread);
     } else if (job.snapshot()) {
       this.#queue.push(job);
       this.#grow();
@@ -85,7 +87,8 @@ export class Dispatcher implements ThreadListener {
   /** It fails one job, or all that wait if no thread has ever got further. */
   #loadFailed(cause: unknown): void {
     const isHopeless = --this.#loading === this.#threads.size;
-    const error = new Error(`Cannot load the jobs in ${this.#module}: ${cause}`, { cause });
+    const message = `Cannot load the jobs in ${this.#module}: ${textOf(cause)}`;
+    const error = new Error(message, { cause });
     do this.#dequeue()?.end(false, error); while (isHopeless && this.#queue.size > 0);
   }
 
@@ -93,7 +96,7 @@ export class Dispatcher implements ThreadListener {
     this.#closed ??= Promise.withResolvers();
     const cancellation = new Cancellation(new DOMException("The pool was disposed", "AbortError"));
     for (const job of [...this.#queue.toArray(), ...this.#threads.values()]) {
-      job?.node.cancel(cancellation);
+      job?.owner.cancel(cancellation);
     }
     for (const thread of this.#threads.keys()) thread.stop();
     if (this.#threads.size === 0) this.#closed.resolve();

@@ -1,20 +1,19 @@
-import { ignore } from "../core/_failures.ts";
-import { openNode, watchersOfNode } from "../core/_link.ts";
-import type { Linked } from "../core/_list.ts";
-import type { Node, Observer } from "../core/_node.ts";
-import type { Watch } from "../core/_watchers.ts";
+import type { Linked } from "../base/_list.ts";
+import { ignore } from "../base/_values.ts";
+import { type Driver, open, type Owner, settleCall } from "../core/mod.ts";
+import { textOf } from "./_protocol.ts";
 import type { Thread } from "./_thread.ts";
 import type { JobOptions } from "./types.ts";
 
-/** One call of `run`: a node in its caller's tree, whose body is the work on another thread. */
-export class Job implements Linked<Job>, Observer {
+/** One call of `run`: an owner in its caller's tree, whose body is the work on another thread. */
+export class Job implements Linked<Job>, Driver {
   previous: Job | undefined = undefined;
   next: Job | undefined = undefined;
   thread: Thread | undefined = undefined;
-  readonly node: Node;
+  readonly owner: Owner;
   readonly #call = Promise.withResolvers<unknown>();
   readonly #name: string;
-  readonly #watch: Watch;
+  readonly #stopListening: () => void;
   #payload: { args: readonly unknown[]; transfer: Transferable[] };
 
   constructor(
@@ -26,8 +25,8 @@ export class Job implements Linked<Job>, Observer {
     const { signal, timeout, transfer = [] } = options;
     this.#name = name;
     this.#payload = { args, transfer };
-    this.node = openNode(this, { signal, timeout, name }, "linked");
-    this.#watch = watchersOfNode(this.node).add({ interrupt: () => cancel(this) });
+    this.owner = open({ signal, timeout, name }, "linked", this);
+    this.#stopListening = this.owner.onCancel(() => cancel(this));
   }
 
   get promise(): Promise<unknown> {
@@ -42,7 +41,7 @@ export class Job implements Linked<Job>, Observer {
 
   sendTo(thread: Thread): boolean {
     const { args, transfer } = this.#payload;
-    const isSent = this.#cloning(() => thread.send([this.#name, args], transfer));
+    const isSent = this.#cloning(() => thread.send(this.#name, args, transfer));
     if (isSent) this.thread = thread;
     return isSent;
   }
@@ -53,9 +52,9 @@ export class Job implements Linked<Job>, Observer {
       action();
       return true;
     } catch (cause) {
-      const index = this.#payload.args.findIndex((arg) => !isCloneable(arg));
+      const index = indexOfUncloneable(this.#payload.args);
       const subject = index < 0 ? "the transfer list" : `argument ${index + 1}`;
-      const message = `Cannot send ${subject} of "${this.#name}": ${(cause as Error).message}`;
+      const message = `Cannot send ${subject} of "${this.#name}": ${textOf(cause)}`;
       this.end(false, new TypeError(message, { cause }));
       return false;
     }
@@ -63,24 +62,24 @@ export class Job implements Linked<Job>, Observer {
 
   /** Once the job is cancelled, how its thread ended is of no account. */
   end(ok: boolean, result: unknown): void {
-    this.#watch.stop();
-    if (this.node.cancellation !== undefined) this.node.endBody();
-    else if (ok) this.node.returned(result);
-    else this.node.threw(result);
+    this.#stopListening();
+    if (this.owner.cancellation !== undefined) this.owner.endBody();
+    else if (ok) this.owner.returned(result);
+    else this.owner.threw(result);
   }
 
-  ended(node: Node): void {
-    if (node.status === "fulfilled") return this.#call.resolve(node.value);
-    if (node.status === "cancelled") this.#call.promise.catch(ignore);
-    this.#call.reject(node.reason);
+  ended(owner: Owner): void {
+    if (owner.state === "cancelled") this.#call.promise.catch(ignore);
+    settleCall(owner, this.#call);
   }
 }
 
-function isCloneable(value: unknown): boolean {
+function indexOfUncloneable(args: readonly unknown[]): number {
+  let index = 0;
   try {
-    structuredClone(value);
-    return true;
+    for (; index < args.length; index++) structuredClone(args[index]);
+    return -1;
   } catch {
-    return false;
+    return index;
   }
 }

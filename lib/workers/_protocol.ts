@@ -11,36 +11,52 @@ export interface Setup {
   readonly transfersKey: string;
 }
 
-export type Order = [job: string, args: readonly unknown[]];
+/** A job to run, or a request to answer `flushed` after whatever the thread has yet to report. */
+export type Order = [job: string, args: readonly unknown[]] | "flush";
 
-/** The first reply says whether the module has loaded, and each later one how a job has ended. */
-export type Reply = [ok: true, value: unknown] | [ok: false, thrown: Thrown];
+export type Reply =
+  | [kind: "loaded" | "flushed"]
+  /** The job's result, which holds no error. */
+  | [kind: "returned", value: unknown]
+  | [kind: "returnedErrors" | "threw", value: Packed]
+  /** The thread is unfit to go on: its module did not load, or its job has an uncaught error. */
+  | [kind: "crashed", error: Packed]
+  /** The thread could not read the job's arguments, and can receive nothing more. */
+  | [kind: "unreadable", reason: string]
+  /** An uncaught error that is not the running job's. `job` names its source, if that is known. */
+  | [kind: "stray", error: Packed, job: string | undefined];
 
-/** A structured clone would lose an error's own name and properties. */
-export type Thrown = { value: unknown } | {
-  name: string;
-  message: string;
-  stack: string | undefined;
-  isDomException: boolean;
-  /** `cause`, and the enumerable ones. */
-  properties: [string, Thrown][];
-  errors: Thrown[] | undefined;
-};
+/**
+ * A value whose objects travel as empty shells, with their properties listed beside them. A plain
+ * structured clone drops most of an error, and refuses a whole value for one function in it.
+ */
+export interface Packed {
+  readonly root: unknown;
+  readonly parts: readonly {
+    readonly shell: object;
+    /** The global class to give an error, if that is not `Error` or `DOMException`. */
+    readonly errorClass: string | undefined;
+    readonly properties: readonly [key: string, value: unknown, enumerable: boolean][];
+  }[];
+}
 
-const CLASSES = [EvalError, RangeError, ReferenceError, SyntaxError, TypeError, URIError];
+export function unpack({ root, parts }: Packed): unknown {
+  for (const { shell, errorClass, properties } of parts) {
+    if (errorClass) Object.setPrototypeOf(shell, Reflect.get(globalThis, errorClass).prototype);
+    for (const [key, value, enumerable] of properties) {
+      // What an error's class already gives, such as its name, needs no property of its own.
+      if (!enumerable && key in shell && Reflect.get(shell, key) === value) continue;
+      Object.defineProperty(shell, key, { value, enumerable, writable: true, configurable: true });
+    }
+  }
+  return root;
+}
 
-export function revive(thrown: Thrown): unknown {
-  if ("value" in thrown) return thrown.value;
-  const { name, message, stack, isDomException, properties, errors } = thrown;
-  const error = isDomException
-    ? new DOMException(message, name)
-    : errors !== undefined
-    ? new AggregateError(errors.map(revive), message)
-    : new (CLASSES.find((type) => type.name === name) ?? Error)(message);
-  const define = (key: string, value: unknown, enumerable = false) =>
-    Object.defineProperty(error, key, { value, enumerable, writable: true, configurable: true });
-  if (error.name !== name) define("name", name);
-  define("stack", stack);
-  for (const [key, value] of properties) define(key, revive(value), key !== "cause");
-  return error;
+/** The text of any thrown value, even one that refuses to become a string. */
+export function textOf(thrown: unknown): string {
+  try {
+    return String(thrown);
+  } catch {
+    return "a value with no text";
+  }
 }

@@ -1,79 +1,86 @@
-import type { Order, Reply, Setup, Thrown, WorkerGlobal } from "./_protocol.ts";
+// The program of each thread is JavaScript in strings. No bundler, compiler or coverage tool
+// rewrites a string, and it needs no file of its own wherever the package is installed. The three
+// parts make one module, so they share their names. `_protocol.ts` has the types of its messages.
 
-/** Deno has Web Locks, but no types for them. */
-interface Locks {
-  request(name: string, hold: () => Promise<void>): Promise<void>;
-}
+import { PACK_SOURCE } from "./_worker_pack.ts";
+import { STRAYS_SOURCE } from "./_worker_strays.ts";
 
-/**
- * The program of each thread. It travels as text, so it can use nothing else in this file, and it
- * needs no file of its own wherever the package is installed or bundled.
- */
-async function main(
-  { module, port, transfersKey }: Setup,
-  load: (url: string) => Promise<Record<string, unknown>>,
-): Promise<void> {
-  const transfers = (globalThis as WorkerGlobal)[Symbol.for(transfersKey)] = new WeakMap();
+const MAIN_SOURCE = `
+import { workerData } from "node:worker_threads";
 
-  function describe(thrown: unknown, depth = 0): Thrown {
-    if (!(thrown instanceof Error) || depth > 8) {
-      try {
-        return { value: structuredClone(thrown) };
-      } catch {
-        return { value: Object.prototype.toString.call(thrown) };
-      }
-    }
-    const inner = (value: unknown) => describe(value, depth + 1);
-    const keys = new Set([...Object.keys(thrown), ..."cause" in thrown ? ["cause"] : []]);
-    return {
-      name: thrown.name,
-      message: thrown.message,
-      stack: thrown.stack,
-      isDomException: thrown instanceof DOMException,
-      properties: [...keys].map((key) => [key, inner(Reflect.get(thrown, key))]),
-      errors: thrown instanceof AggregateError ? thrown.errors.map(inner) : undefined,
-    };
-  }
+const { module, port, transfersKey } = workerData;
+const transfers = globalThis[Symbol.for(transfersKey)] = new WeakMap();
+const send = port.postMessage.bind(port);
+const quote = (name) => '"' + name + '"';
 
-  const fail = (error: unknown) => port.postMessage([false, describe(error)] satisfies Reply);
+let jobs;
+/** The call that is running, or else the last one. */
+let latest = { name: undefined, hasEnded: false };
 
-  function answer(name: string, value: unknown): void {
-    try {
-      port.postMessage([true, value] satisfies Reply, transfers.get(value as object) ?? []);
-    } catch (cause) {
-      fail(new TypeError(`Cannot clone the result of "${name}": ${cause}`, { cause }));
-    }
-  }
-
-  // Deno's terminate() interrupts running code only in a thread that holds a Web Lock.
-  const { locks } = navigator as unknown as { locks: Locks };
-  await new Promise<void>((held) =>
-    locks.request(crypto.randomUUID(), () => new Promise(() => held()))
-  );
-
-  let jobs: Record<string, unknown>;
+function sendThrown(kind, thrown, name) {
   try {
-    jobs = await load(module);
-  } catch (error) {
-    return fail(error);
+    send([kind, pack(thrown), name]);
+  } catch {
+    const source = name === undefined ? "the module" : quote(name);
+    const error = new TypeError("Cannot clone what " + source + " threw: " + textOf(thrown));
+    send([kind, pack(error), name]);
   }
-
-  port.onmessage = async ({ data: [name, args] }: MessageEvent<Order>) => {
-    try {
-      const job = jobs[name];
-      if (typeof job === "function") return answer(name, await job(...args));
-      const names = Object.keys(jobs).filter((key) => typeof jobs[key] === "function");
-      throw new TypeError(`Cannot run "${name}": ${module} exports only ${names.join(", ")}`);
-    } catch (error) {
-      fail(error);
-    }
-  };
-  answer("load", undefined);
 }
 
-export const WORKER_URL: URL = new URL(`data:text/javascript,${
-  encodeURIComponent(
-    `import { workerData } from "node:worker_threads";
-    (${main})(workerData, (url) => import(url));`,
-  )
-}`);
+function sendResult(value, name) {
+  try {
+    const moved = transfers.get(value) ?? [];
+    if (holdsError(value)) send(["returnedErrors", pack(value, true, moved)], moved);
+    else send(["returned", value], moved);
+  } catch (cause) {
+    const message = "Cannot clone the result of " + quote(name) + ": " + textOf(cause);
+    sendThrown("threw", new TypeError(message, { cause }), name);
+  }
+}
+
+async function run(call, args) {
+  const { name } = call;
+  try {
+    const job = jobs[name];
+    if (typeof job !== "function") {
+      const names = Object.keys(jobs).filter((key) => typeof jobs[key] === "function").join(", ");
+      throw new TypeError("Cannot run " + quote(name) + ": " + module + " exports only " + names);
+    }
+    sendResult(await job(...args), name);
+  } catch (error) {
+    sendThrown("threw", error, name);
+  }
+  call.hasEnded = true;
+}
+
+// Deno's terminate() interrupts running code only in a thread that holds a Web Lock.
+await new Promise((held) => {
+  navigator.locks.request(crypto.randomUUID(), () => new Promise(() => held()));
+});
+
+function receive({ data: order }) {
+  if (order === "flush") return void setTimeout(send, 0, ["flushed"]);
+  latest = { name: order[0], hasEnded: false };
+  calls.run(latest, run, latest, order[1]);
+}
+
+try {
+  listenForUncaught();
+  // Importing the module directly would call an export named "then".
+  const wrapper = "export * as jobs from " + JSON.stringify(module);
+  const load = () => import("data:text/javascript," + encodeURIComponent(wrapper));
+  ({ jobs } = await calls.run(latest, load));
+  latest.hasEnded = true;
+  listenForUncaught();
+  port.onmessage = receive;
+  port.onmessageerror = ({ data }) => send(["unreadable", textOf(data)]);
+  send(["loaded"]);
+} catch (error) {
+  sendThrown("crashed", error);
+}
+//# sourceURL=corral:worker
+`;
+
+export const WORKER_URL: URL = new URL(
+  `data:text/javascript,${encodeURIComponent(PACK_SOURCE + STRAYS_SOURCE + MAIN_SOURCE)}`,
+);

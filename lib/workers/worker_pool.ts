@@ -1,5 +1,5 @@
-import { badValue, checkCount, checkJoinOptions, checkOptions } from "../core/_check.ts";
-import { ScopeClosedError } from "../core/errors.ts";
+import { badValue, checkCount, checkOptions } from "../base/_check.ts";
+import { checkJoinOptions, ScopeClosedError } from "../core/mod.ts";
 import { Dispatcher } from "./_dispatcher.ts";
 import { Job } from "./_job.ts";
 import type { ArgumentsOf, JobOptions, PoolOptions, ResultOf } from "./types.ts";

@@ -1,0 +1,70 @@
+// Checks of the options that the calls of the task tree share, and the signals in them.
+
+import {
+  checkCount,
+  checkDuration,
+  checkFunction,
+  checkNumber,
+  checkOptions,
+  checkSignal,
+  checkType,
+  show,
+} from "../base/_check.ts";
+import { isObject } from "../base/_values.ts";
+import { OutsideSignal } from "./_outside_signal.ts";
+import type { Cancellable } from "./_owner.ts";
+import { type OwnSignal, STATE } from "./_signal_state.ts";
+import type { JoinOptions, SpawnOptions, WaitOptions } from "./types.ts";
+
+/** Where a scope keeps its owner. A scope that stands for `{ signal }` thus needs no signal. */
+export const OWNER: unique symbol = Symbol("Corral scope");
+export type MaybeScope = { [OWNER]?: Cancellable } | undefined;
+
+/** What cancels a call that was given `options`. */
+export function cancellerIn(options: WaitOptions | undefined): Cancellable | undefined {
+  if (options === undefined) return undefined;
+  const own = (options as MaybeScope)?.[OWNER] ?? (options?.signal as OwnSignal)?.[STATE];
+  if (own !== undefined) return own;
+  checkOptions(options);
+  const { signal } = options;
+  checkSignal(signal);
+  return signal && OutsideSignal.of(signal);
+}
+
+export function notWork(work: unknown): TypeError {
+  const isPromise = isObject(work) && "then" in work;
+  return new TypeError(
+    `Cannot run ${isPromise ? "a promise, which has already started" : show(work)}: ` +
+      "pass a function, as in ({ signal }) => load(signal)",
+  );
+}
+
+export function checkWork(work: unknown): void {
+  if (typeof work !== "function") throw notWork(work);
+}
+
+export function checkJoinOptions(options: JoinOptions<never>): void {
+  if ((options as MaybeScope)?.[OWNER] !== undefined) return;
+  checkOptions(options);
+  const { signal, timeout, limit, name, onDiscard } = options;
+  if ((signal as OwnSignal)?.[STATE] === undefined) checkSignal(signal);
+  checkType("name", name, "string");
+  if (timeout !== undefined) checkDuration("timeout", timeout);
+  if (limit !== undefined) checkCount("limit", limit, 1);
+  if (onDiscard !== undefined) checkFunction("onDiscard", onDiscard);
+}
+
+export function checkSpawnOptions(options: SpawnOptions): void {
+  checkOptions(options);
+  const { name, timeout, priority, shield, background } = options;
+  checkType("name", name, "string");
+  checkType("shield", shield, "boolean");
+  checkType("background", background, "boolean");
+  if (timeout !== undefined) checkDuration("timeout", timeout);
+  if (priority !== undefined) {
+    checkNumber("priority", priority, !Number.isNaN(priority), "a number");
+  }
+  if (shield && background) {
+    throw new TypeError('Cannot use "shield" with "background": nothing would ever end the task');
+  }
+}
