@@ -100,5 +100,6 @@ export function echo(reason: unknown): Promise<never> {
 /** Reports a failure that nobody is left to receive, unless it only tells of a cancellation. */
 export function reportStray(what: string, error: unknown): void {
   const isEcho = causeChain(error).some(isAbort) || read(error, "name") === "TimeoutError";
-  if (!isEcho) console.error(`Corral: ${what} failed:`, error);
+  const failures = isEcho ? followersOf(error) : [error, ...followersOf(error)];
+  if (failures.length > 0) console.error(`Corral: ${what} failed:`, ...failures);
 }

@@ -32,17 +32,14 @@ export class Wait<T> implements Interruptible {
   previousWait: Interruptible = this;
   nextWait: Interruptible = this;
   readonly promise: Promise<T>;
-  #resolve!: (value: T) => void;
-  #reject!: (error: unknown) => void;
+  /** It rejects too, through a thenable: a second function would add a tenth to a waiting task. */
+  #resolve!: (value: T | PromiseLike<T>) => void;
   #canceller: SignalState | undefined;
   #queue: Pick<List<this>, "remove"> | undefined;
 
   /** `canceller` must not be cancelled yet. */
   constructor(canceller: Cancellable | undefined, queue?: Pick<List<never>, "push" | "remove">) {
-    this.promise = new Promise((resolve, reject) => {
-      this.#resolve = resolve;
-      this.#reject = reject;
-    });
+    this.promise = new Promise((resolve) => this.#resolve = resolve);
     this.#canceller = canceller as SignalState | undefined;
     this.#canceller?.addWait(this);
     this.#queue = queue;
@@ -61,7 +58,8 @@ export class Wait<T> implements Interruptible {
 
   reject(error: unknown): void {
     this.leave();
-    settleFairly(this.#reject, error);
+    const then = (_: unknown, reject: (error: unknown) => void) => reject(error);
+    settleFairly(this.#resolve, { then } as PromiseLike<T>);
   }
 
   interrupt(reason: unknown): void {

@@ -3,9 +3,12 @@
  */
 export type Work<T> = (scope: Scope) => T | PromiseLike<T>;
 
-/** The owner of tasks and cleanups. Every {@linkcode Work} is given one. */
+/**
+ * The owner of tasks and cleanups. Every {@linkcode Work} is given one. It can be destructured, and
+ * spread into options.
+ */
 export interface Scope {
-  /** Aborts when this scope is cancelled or fails, and never on success. Safe to destructure. */
+  /** Aborts when this scope is cancelled or fails, and never on success. */
   readonly signal: AbortSignal;
   /** Whether {@linkcode Scope.signal} has aborted. */
   readonly cancelled: boolean;

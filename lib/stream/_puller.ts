@@ -1,4 +1,4 @@
-import { nextTurn } from "../base/_turns.ts";
+import { nextTurn, resolved } from "../base/_turns.ts";
 import { DONE, ignore, NOTHING } from "../base/_values.ts";
 import {
   bodiesIn,
@@ -34,6 +34,8 @@ export class Puller<T> extends Run implements AsyncIterableIterator<T> {
   readonly #requests = new WaitQueue<Wait<IteratorResult<T>>>();
   /** Holds the flow back until the next request. */
   readonly #demand = new Gate();
+  /** An item that came while its request was still being made. */
+  #prompt: IteratorResult<T> | undefined = undefined;
   #owner: Owner | undefined = undefined;
   #hasStarted = false;
   #isIterated = false;
@@ -63,9 +65,12 @@ export class Puller<T> extends Run implements AsyncIterableIterator<T> {
   }
 
   next(): Promise<IteratorResult<T>> {
+    this.#demand.open();
+    const prompt = this.#prompt;
+    this.#prompt = undefined;
+    if (prompt !== undefined) return resolved(prompt);
     const { promise } = new Wait<IteratorResult<T>>(undefined, this.#requests);
     if (this.#owner?.hasEnded) this.#answerRest();
-    else if (this.#hasStarted) this.#demand.open();
     else this.#start();
     return promise;
   }
@@ -104,7 +109,9 @@ export class Puller<T> extends Run implements AsyncIterableIterator<T> {
 
   #deliver(value: T, from: Owner): Gate | undefined {
     this.onItem?.(value);
-    this.#requests.first!.resolve({ done: false, value });
+    const request = this.#requests.first;
+    if (request === undefined) this.#prompt = { done: false, value };
+    else request.resolve({ done: false, value });
     return this.#isAwaited ? undefined : this.#demand.close(from);
   }
 

@@ -9,7 +9,7 @@ import {
   takeFrom,
   type WaitOptions,
 } from "../core/mod.ts";
-import { Pipe, Send } from "./_pipe.ts";
+import { Pipe, Receive, Send } from "./_pipe.ts";
 
 function nextValue<T>(pipe: Pipe<T>): T {
   return pipe.take();
@@ -77,7 +77,9 @@ export class Channel<T> implements AsyncIterable<T>, Disposable {
    * The next value. Once closed and drained: the error given to `close`, or `ChannelClosedError`.
    */
   receive(options?: WaitOptions): Promise<T> {
-    return takeFrom(this.#pipe, nextValue, cancellerIn(options));
+    const [pipe, canceller] = [this.#pipe, cancellerIn(options)];
+    const mustWait = !pipe.isReady && !pipe.isClosed && canceller?.cancellation === undefined;
+    return mustWait ? new Receive(pipe, canceller).promise : takeFrom(pipe, nextValue, canceller);
   }
 
   /** The next value, if that needs no waiting. Throws where `receive` would reject. */
