@@ -13,6 +13,7 @@ const RESOLVED = Promise.resolve();
 let sliceStart = -Infinity;
 let yields = 0;
 let operations = 0;
+let turnsAwaited = 0;
 /** The next turn, once the slice is over. */
 let coming: Promise<void> | undefined;
 /** The same promise, once everybody has to wait for it. */
@@ -77,12 +78,20 @@ export function restartSlices(): void {
 
 /** Whether some task has yielded and is about to go on. */
 export function isYielding(): boolean {
-  return pause !== undefined;
+  return turnsAwaited > 0;
 }
 
-/** A message comes back in the next turn, where even a zero timeout idles for a millisecond. */
+/** The real one, also under fake timers. Browsers have none. */
+const { setImmediate } = globalThis as { setImmediate?: (callback: () => void) => unknown };
+
+/**
+ * A zero timeout would idle for a millisecond. A message serves only in browsers: once Deno has
+ * loaded `node:worker_threads`, it may deliver one in a microtask.
+ */
 export function nextTurn(): Promise<void> {
-  return new Promise((resolve) => {
+  turnsAwaited++;
+  return new Promise<void>((resolve) => {
+    if (setImmediate !== undefined) return void setImmediate(resolve);
     const { port1, port2 } = new MessageChannel();
     port1.onmessage = () => {
       port1.close();
@@ -90,5 +99,5 @@ export function nextTurn(): Promise<void> {
       resolve();
     };
     port2.postMessage(undefined);
-  });
+  }).then(() => void turnsAwaited--);
 }

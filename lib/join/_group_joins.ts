@@ -1,5 +1,6 @@
 // The ways to read from a group. Each takes all that it needs in one step, or nothing yet.
 
+import { resolved } from "../base/_turns.ts";
 import { DONE, NOTHING } from "../base/_values.ts";
 import { type Cancellable, Cancellation, suppress, takeFrom } from "../core/mod.ts";
 import type { Group } from "./_group.ts";
@@ -15,7 +16,7 @@ export function outcomes<T>(
   canceller: Cancellable | undefined,
   order?: (a: Outcome<T>, b: Outcome<T>) => number,
 ): Promise<Outcome<T>[]> {
-  if (count === 0) return Promise.resolve([]);
+  if (count === 0) return resolved([]);
   return takeFrom(group, () => {
     if (group.unjoined.size < count && group.running > 0) return NOTHING;
     const taken = [];

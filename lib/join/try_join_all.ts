@@ -39,7 +39,7 @@ export function tryJoinAll<W extends WorkSet>(
 export function tryJoinAll<T>(works: Iterable<Work<T>>, options?: JoinOptions<T>): Promise<T[]>;
 /** Runs the works of a record whose type is an interface. */
 export function tryJoinAll<W extends { [K in keyof W]: Work<unknown> }>(
-  works: W & object,
+  works: W extends CallableFunction ? never : W & object,
   options?: JoinOptions<AnyValueOf<W>>,
 ): Promise<{ -readonly [K in keyof W]: ValueOf<W[K]> }>;
 export function tryJoinAll(
