@@ -31,6 +31,14 @@ export function after(ms: number, fire: () => void): Timer | undefined {
   return ms === Infinity ? undefined : new Timer(ms, fire);
 }
 
+/** Whether `promise` resolves within `ms`. */
+export function within(ms: number, promise: Promise<unknown>): Promise<boolean> {
+  return new Promise((resolve, reject) => {
+    const timer = after(ms, () => resolve(false));
+    promise.finally(() => timer?.stop()).then(() => resolve(true), reject);
+  });
+}
+
 let wallTime = 0;
 let monotonic = 0;
 

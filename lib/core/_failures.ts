@@ -97,9 +97,13 @@ export function echo(reason: unknown): Promise<never> {
   return promise;
 }
 
-/** Reports a failure that nobody is left to receive, unless it only tells of a cancellation. */
+/** Reports a failure that nobody is left to receive. */
 export function reportStray(what: string, error: unknown): void {
-  const isEcho = causeChain(error).some(isAbort) || read(error, "name") === "TimeoutError";
-  const failures = isEcho ? followersOf(error) : [error, ...followersOf(error)];
-  if (failures.length > 0) console.error(`Corral: ${what} failed:`, ...failures);
+  console.error(`Corral: ${what} failed:`, error, ...followersOf(error));
+}
+
+/** A callback that is typed `void` may be async all the same, and must not crash the process. */
+export function reportIfRejected(what: string, result: unknown, reason: unknown = NOTHING): void {
+  if (!(result instanceof Promise)) return;
+  result.catch((error) => failureIn(error, reason) === NOTHING || reportStray(what, error));
 }

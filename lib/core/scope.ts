@@ -1,5 +1,6 @@
 import { checkFunction } from "../base/_check.ts";
 import { open, settleCall } from "./_call.ts";
+import { reportIfRejected } from "./_failures.ts";
 import { checkJoinOptions, checkWork } from "./_options.ts";
 import type { Driver, Owner } from "./_owner.ts";
 import { start } from "./_scope_handle.ts";
@@ -23,7 +24,7 @@ class ScopeCall<T> implements Driver {
   taskEnded(task: Owner): boolean {
     if (this.#onError === undefined || task.state !== "rejected") return false;
     try {
-      this.#onError.call(undefined, task.reason, TaskHandle.of(task));
+      reportIfRejected("onError", this.#onError.call(undefined, task.reason, TaskHandle.of(task)));
     } catch (error) {
       task.parent!.fail(error);
     }

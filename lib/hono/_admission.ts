@@ -1,5 +1,5 @@
 import type { Owner } from "../core/mod.ts";
-import { isBuffered } from "./_deno_response.ts";
+import { isBuffered } from "../base/_deno.ts";
 import { Latecomers } from "./_latecomers.ts";
 import { type Client, VISIT, type Visit, type Visited } from "./_visit.ts";
 import type { App, ServeOptions } from "./types.ts";

@@ -2,7 +2,7 @@
 
 import type { Context } from "hono";
 import { ignore, isObject } from "../base/_values.ts";
-import { isBuffered } from "./_deno_response.ts";
+import { isBuffered } from "../base/_deno.ts";
 
 /** Headers that describe a response, as opposed to those of CORS, tracing and the like. */
 const OF_THE_OLD_RESPONSE =

@@ -2,7 +2,7 @@ import type { Context } from "hono";
 import { NOTHING } from "../base/_values.ts";
 import type { Owner } from "../core/mod.ts";
 import { cancelBody, replaceResponse, setResponse } from "./_context.ts";
-import { isBuffered } from "./_deno_response.ts";
+import { isBuffered } from "../base/_deno.ts";
 import type { DisconnectWatch } from "./_disconnect.ts";
 import { completionOf, whenTaken } from "./_hand_over.ts";
 import { OutgoingBody, type Transfer, type TransferListener } from "./_outgoing_body.ts";

@@ -1,5 +1,5 @@
 import { ignore } from "../base/_values.ts";
-import { wireHeaders } from "./_deno_response.ts";
+import { wireHeaders } from "../base/_deno.ts";
 
 /** The part of a response that outlasts its handler: a streamed body or a WebSocket. */
 export interface Transfer {

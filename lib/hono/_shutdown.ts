@@ -1,4 +1,4 @@
-import { after } from "../base/_timer.ts";
+import { within } from "../base/_timer.ts";
 import { Cancellation, formatTrees, type Owner, treeOf } from "../core/mod.ts";
 import type { Admission } from "./_admission.ts";
 import type { Transport } from "./_transport.ts";
@@ -34,12 +34,4 @@ export async function shutDown(parts: Parts, grace: number): Promise<void> {
   if (await within(FLUSH_MS, closed)) return;
   transport.cutOff();
   await within(FLUSH_MS, closed);
-}
-
-/** Whether `promise` resolves within `ms`. */
-function within(ms: number, promise: Promise<void>): Promise<boolean> {
-  return new Promise((resolve, reject) => {
-    const timer = after(ms, () => resolve(false));
-    promise.finally(() => timer?.stop()).then(() => resolve(true), reject);
-  });
 }

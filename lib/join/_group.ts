@@ -183,7 +183,7 @@ export class Group<T> extends Source<Outcome<T>> implements Driver {
   }
 
   ended(owner: Owner): void {
-    if (this.isReady) this.stopping ??= new Cancellation();
+    if (this.isReady) this.stopping ??= Cancellation.because("The group has been disposed");
     this.drop(this.takeTasks());
     this.serve();
     if (this.#disposal !== undefined) this.#disposal.resolve();

@@ -2,12 +2,18 @@
 
 import { resolved } from "../base/_turns.ts";
 import { DONE, NOTHING } from "../base/_values.ts";
-import { type Cancellable, Cancellation, suppress, takeFrom } from "../core/mod.ts";
+import { type Cancellable, Cancellation, nextOf, suppress, takeFrom } from "../core/mod.ts";
 import type { Group } from "./_group.ts";
 import type { Outcome } from "./types.ts";
 
 export function nextOutcome<T>(group: Group<T>): Outcome<T> | undefined {
   return group.isReady ? group.take() : undefined;
+}
+
+/** A loop that comes after the disposal must not take the dropped outcomes for none. */
+export function nextResult<T>(group: Group<T>): IteratorResult<Outcome<T>> {
+  if (group.owner.hasEnded && group.stopping !== undefined) throw group.stopping.reason;
+  return nextOf(group);
 }
 
 export function outcomes<T>(

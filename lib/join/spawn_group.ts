@@ -6,7 +6,6 @@ import {
   checkSpawn,
   checkWork,
   hasRoom,
-  nextOf,
   type Owner,
   ownerOf,
   type Scope,
@@ -21,7 +20,7 @@ import {
   type Work,
 } from "../core/mod.ts";
 import { Group } from "./_group.ts";
-import { nextOutcome, nextValue, outcomes, stop, tryJoinAll } from "./_group_joins.ts";
+import { nextOutcome, nextResult, nextValue, outcomes, stop, tryJoinAll } from "./_group_joins.ts";
 import { checkIterable } from "./_join.ts";
 import type { GroupOptions, Outcome } from "./types.ts";
 
@@ -156,7 +155,7 @@ export class SpawnGroup<T> implements AsyncDisposable, AsyncIterable<Outcome<T>>
 
   /** Outcomes as they come, until the group is empty. */
   [Symbol.asyncIterator](): AsyncIterator<Outcome<T>> {
-    return new SourceIterator(this.#group, nextOf<Outcome<T>>, undefined);
+    return new SourceIterator(this.#group, nextResult<T>, undefined);
   }
 
   /** Cancels what still runs and waits for it. Throws a failure that nobody has seen. */

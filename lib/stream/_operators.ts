@@ -16,7 +16,13 @@ export function flatMap<T, U>(
       parent,
       limit,
       (item, owner, scope) =>
-        drain((it) => callback(item, it), callback.length > 1, scope, shared, owner),
+        drain(
+          (it) => callback(item, it),
+          { heedsScope: callback.length > 1, givesUpItems: true },
+          scope,
+          shared,
+          owner,
+        ),
     );
   };
 }

@@ -1,3 +1,4 @@
+import { isBuffered } from "../base/_deno.ts";
 import { nextTurn, resolved } from "../base/_turns.ts";
 import { DONE, ignore, NOTHING } from "../base/_values.ts";
 import {
@@ -118,7 +119,9 @@ export class Puller<T> extends Run implements AsyncIterableIterator<T> {
   /** A run that its scope may be returning goes on, under that scope's signal. */
   dismiss(owner: Owner): void {
     if (owner.cancellation !== undefined) return;
-    const bodies = bodiesIn(owner.parent!.value).filter((body) => !isFetched(body));
+    const bodies = bodiesIn(owner.parent!.value).filter((body) =>
+      !(body instanceof Response) || !isFetched(body) && !isBuffered(body)
+    );
     if (!this.#hasStarted || bodies.length > 0 && this.mayFeed(bodies)) owner.detach();
     else owner.cancel(Cancellation.because(LEFT_BEHIND));
   }
@@ -172,7 +175,6 @@ function keepFromBeingLost(failure: unknown, scope: Owner | undefined): void {
 export function readableOf<T>(flow: Flow<T>, options: RunOptions): ReadableStream<T> {
   const puller = new Puller(flow, options);
   let isCancelled = false;
-  let isReadByHand = false;
   const stream = new ReadableStream<T>({
     start: (controller) => void (puller.onItem = (item) => controller.enqueue(item)),
     async pull(controller) {
@@ -184,13 +186,15 @@ export function readableOf<T>(flow: Flow<T>, options: RunOptions): ReadableStrea
     },
   }, { highWaterMark: 0 });
   // A stream that is locked without `getReader` is being piped or iterated.
+  let isReadByHand = false;
+  const getReader = (...args: []) => {
+    isReadByHand = true;
+    return ReadableStream.prototype.getReader.apply(stream, args);
+  };
   Object.defineProperty(stream, "getReader", {
     configurable: true,
     writable: true,
-    value(...args: []) {
-      isReadByHand = true;
-      return ReadableStream.prototype.getReader.apply(stream, args);
-    },
+    value: getReader,
   });
   const { mayFeed } = puller;
   puller.mayFeed = (bodies) =>

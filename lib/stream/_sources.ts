@@ -4,32 +4,27 @@ import { badValue } from "../base/_check.ts";
 import { pauseIfGreedy } from "../base/_turns.ts";
 import { isObject } from "../base/_values.ts";
 import { type Owner, type Scope, SourceIterator, throwIfCancelled } from "../core/mod.ts";
-import { cursorOf, pullAll, readerOf } from "./_async_sources.ts";
+import { cursorOf, type Maker, pullAll, readerOf } from "./_async_sources.ts";
 import { type Emit, type Flow, inChild, passOn, type Pending } from "./_flow.ts";
 import type { StreamSource } from "./types.ts";
 
 /** The flow behind each `Stream`. */
 export const flows: WeakMap<object, Flow<unknown>> = new WeakMap();
 
-/** What is known of the function that has given a source. */
-interface Maker {
-  /** Whether it takes its scope, and so can be expected to end when that is cancelled. */
-  heedsScope: boolean;
-}
-
 export function flowOf<T>(source: StreamSource<T>, maker?: Maker): Flow<T> {
   if (typeof source === "function") {
     return (emit, parent) =>
       inChild(parent, (owner, scope) => {
         throwIfCancelled(owner);
-        return drain(source, source.length > 0 || !!maker?.heedsScope, scope, emit, owner);
+        const heedsScope = source.length > 0 || !!maker?.heedsScope;
+        return drain(source, { heedsScope, givesUpItems: false }, scope, emit, owner);
       });
   }
   if (isObject(source)) {
     const flow = flows.get(source) as Flow<T> | undefined;
     if (flow !== undefined) return flow;
     if (source instanceof ReadableStream) {
-      return async (emit, owner) => await pullAll(readerOf(source), emit, owner);
+      return async (emit, owner) => await pullAll(readerOf(source), emit, owner, maker);
     }
     if (Symbol.asyncIterator in source) {
       return async (emit, owner) => {
@@ -37,7 +32,7 @@ export function flowOf<T>(source: StreamSource<T>, maker?: Maker): Flow<T> {
         if (iterator instanceof SourceIterator) {
           await SourceIterator.passAll<T>(iterator, owner, (item) => emit(item, owner, undefined));
         } else {
-          await pullAll(cursorOf(source, iterator, () => !!maker?.heedsScope), emit, owner);
+          await pullAll(cursorOf(source, iterator), emit, owner, maker);
         }
       };
     }
@@ -50,14 +45,13 @@ export function flowOf<T>(source: StreamSource<T>, maker?: Maker): Flow<T> {
 /** Emits all of the source that `make` gives. One that comes too late is still closed. */
 export async function drain<T>(
   make: (scope: Scope) => StreamSource<T> | PromiseLike<StreamSource<T>>,
-  declaresScope: boolean,
+  maker: Maker,
   scope: Scope,
   emit: Emit<T>,
   owner: Owner,
 ): Promise<void> {
-  const maker = { heedsScope: declaresScope };
   // A rest parameter or a default hides the declaration, so then the use is noted.
-  const given = declaresScope ? scope : new Proxy(scope, {
+  const given = maker.heedsScope ? scope : new Proxy(scope, {
     get: (target, key) => (maker.heedsScope = true, Reflect.get(target, key)),
   });
   const source = await make(given);
@@ -71,8 +65,7 @@ function iterate<T>(items: Iterable<T>, emit: Emit<T>, owner: Owner, maker?: Mak
     const close = (error: unknown) => {
       owner.failUnlessEcho(error);
       try {
-        // An array that a function has made for this run is nobody else's.
-        if (maker !== undefined && Array.isArray(items)) {
+        if (maker?.givesUpItems && Array.isArray(items)) {
           for (let rest; !(rest = iterator.next()).done;) owner.drop(rest.value);
         }
         iterator.return?.();

@@ -70,7 +70,10 @@ export class Stream<T> implements AsyncIterable<T> {
   }
 
   /** The items of the type that `predicate` tests for. */
-  filter<U extends T>(predicate: (item: T, scope: Scope) => item is U): Stream<U>;
+  filter<U extends T>(
+    predicate: (item: T, scope: Scope) => item is U,
+    options?: MapOptions<T>,
+  ): Stream<U>;
   /** The items for which `predicate`, which may be async, gives a truthy result. */
   filter(predicate: Callback<T, unknown>, options?: MapOptions<T>): Stream<T>;
   filter(predicate: Callback<T, unknown>, options: MapOptions<T> = {}): Stream<T> {
@@ -155,7 +158,7 @@ export class Stream<T> implements AsyncIterable<T> {
         });
       }, owner);
       return total;
-    }, { drop: (by) => by.drop(total) });
+    });
   }
 
   /** All the items. */

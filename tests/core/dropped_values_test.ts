@@ -1,6 +1,7 @@
-import { scope, Semaphore, SpawnGroup, Stream } from "@corral/corral";
+import { any, scope, Semaphore, SpawnGroup, Stream } from "@corral/corral";
 import { assertEquals } from "@std/assert";
-import { forever, orNothing, rejection, settle } from "../support/tasks.ts";
+import { stub } from "@std/testing/mock";
+import { fails, forever, orNothing, rejection, settle } from "../support/tasks.ts";
 import { startUpstream } from "../support/upstream.ts";
 
 for (const shield of [false, true]) {
@@ -68,4 +69,18 @@ Deno.test("a filter's own onDiscard takes the place of the map's", async () => {
     .filter((n) => n > 1, { onDiscard: (n) => log.push(`filter ${n}`) })
     .toArray();
   assertEquals(log, ["filter 1"]);
+});
+
+Deno.test("an async onDiscard or onError that rejects is logged", async () => {
+  using log = stub(console, "error");
+  const timeout = new DOMException("Its own", "TimeoutError");
+  await Stream.from([1]).filter(() => false, { onDiscard: fails(timeout) }).toArray();
+  await scope((s) => void s.spawn(fails("task")), { onError: fails("handler") });
+  await any([fails("first"), settle], { onError: fails("handler") });
+  assertEquals(log.calls.map(({ args }) => args[1]), [timeout, "handler", "handler"]);
+});
+
+Deno.test("a loop over a disposed group does not take dropped outcomes for none", async () => {
+  const group = await scope(async (s) => (await settle(), SpawnGroup.from([() => 1], s)));
+  assertEquals((await rejection(Array.fromAsync(group))).name, "AbortError");
 });

@@ -1,8 +1,10 @@
+import http from "node:http";
 import { Readable } from "node:stream";
 import { scope, Stream, suppressedErrors } from "@corral/corral";
 import { assertEquals, assertMatch, assertStrictEquals } from "@std/assert";
 import { stub } from "@std/testing/mock";
-import { forever, rejection, settle } from "../support/tasks.ts";
+import { forever, orNothing, rejection, settle } from "../support/tasks.ts";
+import { startUpstream } from "../support/upstream.ts";
 
 /** Each is quiet, and calls `close` when it is closed. */
 const SOURCES = {
@@ -77,20 +79,52 @@ Deno.test("a loop with no scope logs the failure that its body's hides", async (
   assertEquals([await rejection(loop()), log.calls[0].args[1]], ["body", stream]);
 });
 
-Deno.test("returning a body keeps no unrelated stream running", async () => {
-  const peeks = [(it, s) => it.values(s), (it, s) => it.toReadableStream(s).getReader()];
-  for (const peek of peeks) {
+const UNRELATED = {
+  "an iterator": [(it, s) => it.values(s).next(), () => new ReadableStream()],
+  "a reader": [(it, s) => it.toReadableStream(s).getReader().read(), () => new ReadableStream()],
+  "a pipe": [
+    (it, s) => (orNothing(it.toReadableStream(s).pipeTo(new WritableStream())), settle()),
+    () => ({ response: Response.json(1) }),
+  ],
+};
+
+for (const [name, [begin, result]] of Object.entries(UNRELATED)) {
+  Deno.test(`returning a body keeps no unrelated stream running (${name})`, async () => {
     let running = 0;
-    let next;
     const work = (n, s) => n && (running++, forever(s).finally(() => running--));
-    await scope(async (s) => {
-      const rows = peek(Stream.from([0, 1, 2]).map(work, { limit: 3 }), s);
-      await (next = () => rows.next?.() ?? rows.read())();
-      return { response: new Response("ok"), stream: new ReadableStream() };
-    });
+    await scope((s) => begin(Stream.from([0, 1, 2]).map(work, { limit: 3 }), s).then(result));
     assertEquals(running, 0);
-    assertMatch((await rejection(next())).message, /toReadableStream/);
-  }
+  });
+}
+
+Deno.test("an iterator that its scope has left behind names the fix", async () => {
+  const rows = await scope(async (s) => {
+    const rows = Stream.from([1, 2]).values(s);
+    return await rows.next(), rows;
+  });
+  assertMatch((await rejection(rows.next())).message, /toReadableStream/);
+});
+
+Deno.test("a source whose closing waits for its own read does not hang the stream", async () => {
+  const stalled = async function* () {
+    yield await new Promise(() => {});
+  };
+  const sources = [
+    Readable.from(stalled()),
+    ReadableStream.from(stalled()),
+    (_) => new ReadableStream().values(),
+  ];
+  const errors = await Promise.all(
+    sources.map((it) => rejection(Stream.from(it).toArray({ timeout: 1 }))),
+  );
+  assertEquals(errors.map(({ name }) => name), new Array(3).fill("TimeoutError"));
+});
+
+Deno.test("leaving a node:http response closes its connection, and throws nothing", async () => {
+  await using upstream = startUpstream();
+  const response = await new Promise((resolve) => http.get(`${upstream.url}/endless`, resolve));
+  assertEquals((await Stream.from(response).take(1).toArray()).length, 1);
+  await upstream.sawClosed(1);
 });
 
 for (const operator of ["map", "filter", "filterMap", "flatMap"]) {

@@ -66,7 +66,11 @@ function flatMap(stream, spec, run) {
   return stream.flatMap((item, scope) => {
     const { frame, body } = stage.next();
     deliver(item, run.ledger);
-    return frame.run(scope, body.steps, () => sourceOf(spec.inner, run, { scope }));
+    return frame.run(
+      scope,
+      body.steps,
+      () => sourceOf(spec.inner, run, { scope, isFlatMap: true }),
+    );
   }, { limit, signal });
 }
 

@@ -87,7 +87,7 @@ function spyOn(object, name, listener) {
 
 function array({ items }, { ledger }, maker) {
   const entries = items.map((shape, index) => {
-    const isOwnedPermit = maker !== undefined && shape === "permit";
+    const isOwnedPermit = maker?.isFlatMap && shape === "permit";
     const wasGiven = () => entries.slice(index).some((entry) => entry.wasSeen);
     return new Entry(ledger, shape, {
       fate: () => isOwnedPermit || wasGiven() ? "dropped" : "either",
