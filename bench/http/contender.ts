@@ -4,12 +4,20 @@ export interface Contender extends AsyncDisposable {
   readonly pid: number;
 }
 
-export async function startContender(
-  name: string,
-  { flags = [], upstream = "" }: { flags?: string[]; upstream?: string } = {},
-): Promise<Contender> {
+export const LABELS: Record<string, string> = {
+  baseline: "Plain Hono",
+  scoped: "`scoped` on `Deno.serve`",
+  direct: "`serve` with `direct`",
+  serve: "`serve` with its relay",
+  recipe: "`AbortSignal.any` with a timeout",
+  effect: "Effect's HTTP handler",
+  node: "Plain Hono on `@hono/node-server`",
+  "node-scoped": "`scoped` on `@hono/node-server`",
+};
+
+export async function startContender(name: string, upstream = ""): Promise<Contender> {
   const child = new Deno.Command(Deno.execPath(), {
-    args: ["run", "-A", ...flags, import.meta.resolve("./server.ts"), name, upstream],
+    args: ["run", "-A", import.meta.resolve("./server.ts"), name, upstream],
     stdout: "piped",
     stderr: "null",
   }).spawn();

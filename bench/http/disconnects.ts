@@ -1,10 +1,11 @@
 import { Channel, tryJoinAll } from "@corral/corral";
 import { median, percentile, range, table } from "../support.ts";
-import { send, startContender } from "./contender.ts";
+import { LABELS, send, startContender } from "./contender.ts";
 
 const FAN_OUT = `POST /fan-out HTTP/1.1\r\nhost: b\r\ncontent-length: 2000\r\n\r\n${
   " ".repeat(2000)
 }`;
+const GET_FAN_OUT = "GET /fan-out HTTP/1.1\r\nhost: b\r\n\r\n";
 const CALLS = 3;
 
 /** Works on each request for `ms`, or until its connection closes. */
@@ -33,33 +34,43 @@ function startUpstream(ms: number) {
 const next = <T>(channel: Channel<T>, count: number) =>
   Promise.all(range(count).map(() => channel.receive({ signal: AbortSignal.timeout(30_000) })));
 
-export async function closeLatency(): Promise<string> {
+async function delayToClose(name: string, request: string): Promise<string> {
   using upstream = startUpstream(600_000);
-  await using server = await startContender("serve", { upstream: upstream.url });
+  await using server = await startContender(name, upstream.url);
   using others = new DisposableStack();
   const open = async () => {
-    const client = await send(server, FAN_OUT);
+    const client = await send(server, request);
     await next(upstream.started, CALLS);
     return client;
   };
   for (let i = 0; i < 1_000; i++) others.use(await open());
   const delays = [];
-  for (let i = 0; i < 2_000; i++) {
+  for (let i = 0; i < 500; i++) {
     const client = await open();
     const start = performance.now();
     client.close();
     await next(upstream.ended, CALLS);
     delays.push(performance.now() - start);
   }
-  return `From a client's close to the last of its three upstream closes, with 1,000 other ` +
-    `requests open: median ${median(delays).toFixed(2)} ms, ` +
-    `p99 ${percentile(delays, 0.99).toFixed(2)} ms.`;
+  return `${median(delays).toFixed(1)} ms, ${percentile(delays, 0.99).toFixed(1)} ms`;
+}
+
+export async function closeLatency(): Promise<string> {
+  const rows = [];
+  for (const name of ["scoped", "direct", "serve"]) {
+    rows.push([
+      LABELS[name],
+      await delayToClose(name, GET_FAN_OUT),
+      await delayToClose(name, FAN_OUT),
+    ]);
+  }
+  return table(["Server", "GET: median, p99", "POST of 2 KB: median, p99"], rows);
 }
 
 /** 100 clients each cause three calls of 2 s, and 30 of them leave after 200 ms. */
 async function workSeconds(name: string): Promise<string[]> {
   using upstream = startUpstream(2_000);
-  await using server = await startContender(name, { upstream: upstream.url });
+  await using server = await startContender(name, upstream.url);
   await tryJoinAll(
     range(100).map((i) => async (s) => {
       using client = await send(server, FAN_OUT);
@@ -73,6 +84,6 @@ async function workSeconds(name: string): Promise<string[]> {
 export async function savedWork(): Promise<string> {
   return table(["Server", "Upstream work", "Of that, for clients who left"], [
     ["Hono and `Promise.all`", ...await workSeconds("baseline")],
-    ["Corral", ...await workSeconds("serve")],
+    ["Corral", ...await workSeconds("scoped")],
   ]);
 }

@@ -3,8 +3,8 @@
 import { publish } from "../support.ts";
 import { output } from "./contender.ts";
 import { closeLatency, savedWork } from "./disconnects.ts";
-import { relayCost } from "./relay_cost.ts";
-import { throughput, waitingThroughput } from "./throughput.ts";
+import { footprint } from "./footprint.ts";
+import { throughput } from "./throughput.ts";
 
 await output("wrk", "--version").catch(() => {
   console.error("Cannot find wrk. Install it with `apt install wrk` or `brew install wrk`.");
@@ -12,7 +12,7 @@ await output("wrk", "--version").catch(() => {
 });
 
 const chosen = Deno.args.filter((argument) => argument !== "--write");
-for (const measure of [throughput, waitingThroughput, relayCost, closeLatency, savedWork]) {
+for (const measure of [throughput, footprint, closeLatency, savedWork]) {
   if (chosen.length > 0 && !chosen.includes(measure.name)) continue;
   await publish(measure.name, await measure());
 }

@@ -1,7 +1,7 @@
 // One contender, in a process of its own: server.ts NAME [UPSTREAM]. It prints its port.
 
 import { tryJoinAll } from "@corral/corral";
-import { scoped, type ScopeEnv, serve } from "@corral/corral/hono";
+import { scoped, type ScopeEnv, serve, streamEvents } from "@corral/corral/hono";
 import { type Context, Hono } from "hono";
 import { step } from "../support.ts";
 
@@ -26,35 +26,53 @@ function largeBody(): Response {
   );
 }
 
-function withCorral(timeout?: number): Hono<ScopeEnv> {
-  return new Hono<ScopeEnv>().use(scoped({ timeout }))
-    .get("/", async (c) => {
-      const { signal } = c.var.scope;
-      return c.json(await tryJoinAll(THREE.map((i) => () => step(i)), { signal }));
-    })
-    .post("/fan-out", async (c) => {
+const EVENTS = 1_000;
+const encoder = new TextEncoder();
+const joinThree = (signal: AbortSignal) => tryJoinAll(THREE.map((i) => () => step(i)), { signal });
+const allThree = () => Promise.all(THREE.map((i) => step(i)));
+
+function withCorral(): Hono<ScopeEnv> {
+  return new Hono<ScopeEnv>().use(scoped({ timeout: TIMEOUT }))
+    .get("/", async (c) => c.json(await joinThree(c.var.scope.signal)))
+    .post("/", async (c) => (await c.req.json(), c.json(await joinThree(c.var.scope.signal))))
+    .get("/waits", async (c) => (await pause(), c.json(await joinThree(c.var.scope.signal))))
+    .get("/events", (c) =>
+      streamEvents(c, async (send) => {
+        for (let n = 0; n < EVENTS; n++) await send({ data: `${n}` });
+      }))
+    .all("/fan-out", scoped({ timeout: Infinity }), async (c) => {
       await c.req.text();
-      const { signal } = c.var.scope;
-      return c.json(await tryJoinAll(THREE.map(() => (s) => call(s.signal)), { signal }));
+      return c.json(await tryJoinAll(THREE.map(() => (s) => call(s.signal)), c.var.scope));
     })
-    .get("/waits", async (c) => (await pause(), c.json(THREE)))
+    .post("/pending", scoped({ timeout: Infinity }), async (c) => {
+      await c.req.text();
+      return c.text(await c.var.scope.sleep(Infinity).then(() => "never"));
+    })
     .get("/large", largeBody);
 }
 
-type SignalEnv = { Variables: { signal: AbortSignal } };
+function plainEvents(): Response {
+  let n = 0;
+  const pull = (body: ReadableStreamDefaultController) =>
+    n < EVENTS ? body.enqueue(encoder.encode(`data: ${n++}\n\n`)) : body.close();
+  const headers = { "content-type": "text/event-stream" };
+  return new Response(new ReadableStream({ pull }), { headers });
+}
 
-function withSignal(signalOf: (c: Context) => AbortSignal): Hono<SignalEnv> {
-  return new Hono<SignalEnv>().use((c, next) => (c.set("signal", signalOf(c)), next()))
-    .get("/", async (c) => c.json(await Promise.all(THREE.map((i) => step(i)))))
-    .post("/fan-out", async (c) => {
+/** Its one middleware does `before`, which for the baseline is nothing. */
+function withoutCorral(before: (c: Context) => unknown = () => {}): Hono {
+  return new Hono().use((c, next) => (before(c), next()))
+    .get("/", async (c) => c.json(await allThree()))
+    .post("/", async (c) => (await c.req.json(), c.json(await allThree())))
+    .get("/waits", async (c) => (await pause(), c.json(await allThree())))
+    .get("/events", plainEvents)
+    .all("/fan-out", async (c) => {
       await c.req.text();
       return c.json(await Promise.all(THREE.map(() => call())));
     })
-    .get("/waits", async (c) => (await pause(), c.json(THREE)))
     .get("/large", largeBody);
 }
 
-const requestSignal = (c: Context) => c.req.raw.signal;
 const recipe = (c: Context) => AbortSignal.any([c.req.raw.signal, AbortSignal.timeout(TIMEOUT)]);
 
 async function serveOnNode({ fetch }: Pick<Hono, "fetch">): Promise<void> {
@@ -63,12 +81,12 @@ async function serveOnNode({ fetch }: Pick<Hono, "fetch">): Promise<void> {
 }
 
 const SERVERS: Record<string, () => unknown> = {
-  baseline: () => Deno.serve(local, withSignal(requestSignal).fetch),
-  recipe: () => Deno.serve(local, withSignal(recipe).fetch),
+  baseline: () => Deno.serve(local, withoutCorral().fetch),
+  recipe: () => Deno.serve(local, withoutCorral(recipe).fetch),
+  scoped: () => Deno.serve(local, withCorral().fetch),
   direct: () => serve(withCorral(), { ...local, direct: true }),
-  "direct-timeout": () => serve(withCorral(TIMEOUT), { ...local, direct: true }),
   serve: () => serve(withCorral(), local),
-  node: () => serveOnNode(withSignal(requestSignal)),
+  node: () => serveOnNode(withoutCorral()),
   "node-scoped": () => serveOnNode(withCorral()),
   async effect() {
     const { Effect } = await import("effect");

@@ -1,70 +1,64 @@
 import { commas, expect, median, table } from "../support.ts";
-import { output, startContender } from "./contender.ts";
+import { LABELS, output, startContender } from "./contender.ts";
 
-const ROUNDS = 7;
-const FLAG = "--unstable-no-legacy-abort";
+const ROUNDS = 9;
+const OURS = ["baseline", "scoped", "direct", "serve"];
+const JSON_BODY = JSON.stringify({ text: "x".repeat(2_037) });
 
-/** Label, server, flags. */
-type Row = readonly [string, string, ...string[]];
+interface Load {
+  readonly title: string;
+  readonly path: string;
+  readonly connections: number;
+  readonly servers: readonly string[];
+  readonly body?: string;
+}
 
-const ROWS: Row[] = [
-  ["Hono, reading `request.signal` (baseline)", "baseline"],
-  ["`scoped()`, `direct`", "direct"],
-  ["`scoped({ timeout })`, `direct`", "direct-timeout"],
-  ["`AbortSignal.any` with a timeout", "recipe"],
-  ["`scoped()`, default `serve`", "serve"],
-  ["`@hono/node-server`", "node"],
-  ["`scoped()` on `@hono/node-server`", "node-scoped"],
-  ["Effect's HTTP handler on `Deno.serve`", "effect"],
-  ["The baseline, with the flag", "baseline", FLAG],
-  ["`scoped()`, `direct`, with the flag", "direct", FLAG],
+const LOADS: Load[] = [
+  { title: "GET", path: "/", connections: 64, servers: Object.keys(LABELS) },
+  { title: "POST of 2 KB", path: "/", connections: 64, servers: OURS, body: JSON_BODY },
+  { title: "Waits 5 ms", path: "/waits", connections: 512, servers: OURS },
+  { title: "1,000 events", path: "/events", connections: 16, servers: OURS },
 ];
 
-async function load(url: string, connections: number): Promise<{ rate: number; p99: number }> {
-  const report = await output("wrk", "-t1", `-c${connections}`, "-d2s", "--latency", url);
+async function requestsPerSecond(url: string, load: Load, script: string): Promise<number> {
+  const report = await output("wrk", "-t1", `-c${load.connections}`, "-d1s", "-s", script, url);
   if (/Non-2xx|Socket errors/.test(report)) throw new Error(`Requests failed:\n${report}`);
-  const [, p99, unit] = report.match(/99%\s+([\d.]+)(us|ms|s)/)!;
-  return {
-    rate: Number(report.match(/Requests\/sec:\s+([\d.]+)/)![1]),
-    p99: Number(p99) * { us: 0.001, ms: 1, s: 1_000 }[unit as "s"],
-  };
+  return Number(report.match(/Requests\/sec:\s+([\d.]+)/)![1]);
 }
 
-export function throughput(): Promise<string> {
-  return compareServers(ROWS, "/", 64);
-}
-
-export function waitingThroughput(): Promise<string> {
-  const rows = ROWS.filter((row) =>
-    row.length === 2 && /^(baseline|direct|serve|node)$/.test(row[1])
-  );
-  return compareServers(rows, "/waits", 512);
-}
-
-async function compareServers(rows: Row[], path: string, connections: number): Promise<string> {
+/** By server, the rate of the baseline, or else the median of its ratios to that in each round. */
+export async function measure(load: Load): Promise<Map<string, string>> {
+  const { path, body } = load;
   await using stack = new AsyncDisposableStack();
+  const script = stack.adopt(await Deno.makeTempFile(), (file) => Deno.remove(file));
+  await Deno.writeTextFile(script, body ? `wrk.method = "POST"; wrk.body = '${body}'` : "");
   const runs = [];
-  for (const [label, name, ...flags] of rows) {
-    const url = stack.use(await startContender(name, { flags })).url + path;
-    expect(await (await fetch(url)).text(), "[1,2,3]");
-    await load(url, connections);
-    runs.push({ label, url, rates: [] as number[], p99s: [] as number[] });
+  for (const name of load.servers) {
+    const url = stack.use(await startContender(name)).url + path;
+    const text = await (await fetch(url, { method: body ? "POST" : "GET", body })).text();
+    expect(text.endsWith(path === "/events" ? "data: 999\n\n" : "[1,2,3]"), true);
+    for (let warmUp = 0; warmUp < 2; warmUp++) await requestsPerSecond(url, load, script);
+    runs.push({ name, url, rates: [] as number[] });
   }
   for (let round = 0; round < ROUNDS; round++) {
-    for (const { url, rates, p99s } of runs) {
-      const { rate, p99 } = await load(url, connections);
-      rates.push(rate);
-      p99s.push(p99);
-    }
+    for (const { url, rates } of runs) rates.push(await requestsPerSecond(url, load, script));
   }
-  const baseline = median(runs[0]!.rates);
+  const baseline = runs[0]!.rates;
+  return new Map(runs.map(({ name, rates }) => [
+    name,
+    rates === baseline
+      ? `${commas(Math.round(median(rates)))}/s`
+      : `${median(rates.map((rate, round) => rate / baseline[round]!)).toFixed(2)}×`,
+  ]));
+}
+
+export async function throughput(): Promise<string> {
+  const columns: Map<string, string>[] = [];
+  for (const load of LOADS) columns.push(await measure(load));
   return table(
-    ["Server", "Requests/s", "Of the baseline", "p99"],
-    runs.map(({ label, rates, p99s }) => [
-      label,
-      commas(Math.round(median(rates) / 100) * 100),
-      `${(median(rates) / baseline).toFixed(2)}×`,
-      `${median(p99s).toFixed(1)} ms`,
-    ]),
+    ["Server", ...LOADS.map(({ title }) => title)],
+    Object.entries(LABELS).map((
+      [name, label],
+    ) => [label, ...columns.map((it) => it.get(name) ?? "")]),
   );
 }

@@ -1,38 +1,179 @@
-// Two facts about a `Response` that only Deno's internal record of it holds. Where that record is
-// not found, every body counts as a stream, which is correct and slower. Tests pin both facts.
+// All that Corral knows of Deno's internals. Each function says what happens where they are not as
+// expected, as on another runtime, and `tests/http/hidden_internals_test.ts` shows it.
+
+import { isObject } from "./_values.ts";
+
+interface InnerBody {
+  streamOrStatic: unknown;
+  source?: unknown;
+  length: number | null;
+  consume(): unknown;
+}
 
 interface InnerResponse {
-  body: { source?: unknown } | null;
+  body: InnerBody | null;
   bodyDecoded?: boolean;
 }
 
-let innerKey: symbol | null | undefined;
+/** The record behind a request of `Deno.serve`. */
+interface InnerRequest {
+  method: string;
+  body: InnerBody | null;
+  onCancel(callback: () => void): void;
+}
 
-function innerOf(response: Response): InnerResponse | undefined {
-  if (innerKey === undefined) {
-    const keys = Object.getOwnPropertySymbols(new Response());
-    innerKey = keys.find(({ description }) => description === "response") ?? null;
-  }
-  return innerKey === null ? undefined : Reflect.get(response, innerKey);
+interface Core {
+  read(rid: number, buffer: Uint8Array): Promise<number>;
+  tryClose(rid: number): void;
+}
+
+const symbols: Record<string, symbol | null> = {};
+
+/** The property of `object` whose symbol has this description. Each is searched for once. */
+function hidden<T>(object: object, description: string): T | undefined {
+  const key = symbols[description] ?? findSymbol(object, description);
+  return key === null ? undefined : (object as Record<symbol, T>)[key];
+}
+
+function findSymbol(object: object, description: string): symbol | null {
+  if (description in symbols) return null;
+  const keys = "Deno" in globalThis ? Object.getOwnPropertySymbols(object) : [];
+  return symbols[description] = keys.find((key) => key.description === description) ?? null;
 }
 
 /**
  * Whether the body is absent or already whole. Asking `response.body` would turn it into a stream,
- * and so lose its `Content-Length` and Deno's fast path.
+ * and so lose its `Content-Length` and Deno's fast path. Without the record, every body counts as a
+ * stream.
  */
 export function isBuffered(response: Response): boolean {
-  const body = innerOf(response)?.body;
+  const body = hidden<InnerResponse>(response, "response")?.body;
   if (body === undefined) return response.body === null;
   return body === null || (body.source ?? null) !== null;
 }
 
-/** The headers for a copy of `response`. Those of a body that `fetch` has decoded are stale. */
-export function wireHeaders(response: Response): Headers {
-  const headers = new Headers(response.headers);
-  if (innerOf(response)?.bodyDecoded) {
-    for (const name of ["content-encoding", "content-length", "transfer-encoding"]) {
-      headers.delete(name);
-    }
-  }
-  return headers;
+/** About how many bytes a buffered body has. Without the record, 0. */
+export function bufferedSize(response: Response): number {
+  const source = hidden(response, "lazy static body") ??
+    hidden<InnerResponse>(response, "response")?.body?.source;
+  if (source instanceof Blob) return source.size;
+  return typeof source === "string" || source instanceof Uint8Array ? source.length : 0;
+}
+
+/**
+ * Whether `fetch` has decoded the body, so that the headers which describe it are stale. Without
+ * the record, that is assumed of the codings that every `fetch` knows.
+ */
+export function wasDecoded(response: Response): boolean {
+  return hidden<InnerResponse>(response, "response")?.bodyDecoded ??
+    (response.type !== "default" && /^(gzip|br)$/i.test(response.headers.get("content-encoding")!));
+}
+
+function servedRecordOf(request: Request): InnerRequest | undefined {
+  const inner = hidden<Partial<InnerRequest>>(request, "request");
+  return typeof inner?.onCancel === "function" ? inner as InnerRequest : undefined;
+}
+
+/**
+ * Calls `ended` when the request is cancelled, or after its response. That is when its signal would
+ * abort, which costs as much as the rest of a quick request, and on HTTP/2 never does if it is
+ * first read after the reset. Gives `false` if the caller must use the signal after all.
+ */
+export function onRequestEnd(request: Request, ended: () => void): boolean {
+  const inner = servedRecordOf(request);
+  if (inner === undefined || Object.hasOwn(inner, "onCancel")) return false;
+  if (hidden(request, "signalCache") !== undefined || symbols.signalCache === null) return false;
+  // Deno keeps one listener for a request, so a signal that is made later must share this one.
+  let [hasEnded, abortSignal] = [false, undefined as (() => void) | undefined];
+  inner.onCancel(() => {
+    hasEnded = true;
+    ended();
+    abortSignal?.();
+  });
+  inner.onCancel = (callback) => hasEnded ? callback() : void (abortSignal = callback);
+  return true;
+}
+
+/** The connection's side of a body that had not all arrived when its request was dispatched. */
+export interface BodyResource {
+  /** Gives 0 from the body's end on, and rejects once the client has left. */
+  read(buffer: Uint8Array): Promise<number>;
+  close(): void;
+  /** Hands a body that nobody has touched back to Deno. */
+  release(): void;
+}
+
+/** Whoever has taken a body over. */
+export interface BodyReader {
+  /** What the request's body is from now on, or `undefined` for Deno's own stream. */
+  stream(): ReadableStream<Uint8Array> | undefined;
+  /** `text()` or the like has been called. `readAll` is Deno's own way, which is quicker. */
+  collect(readAll: () => unknown): unknown;
+}
+
+/**
+ * Puts `reader` between a request and the resource of its body, which Deno would close at the
+ * body's end. Gives `"whole"` if there is no such resource, and Deno watches the connection itself,
+ * and `undefined` if that cannot be told or the body is in use. The body is then left as it is.
+ */
+export function takeOverBody(
+  request: Request,
+  reader: BodyReader,
+): BodyResource | "whole" | undefined {
+  const inner = servedRecordOf(request);
+  if (inner === undefined) return undefined;
+  const body = inner.body ?? bodyOfGet(inner);
+  const native = body?.streamOrStatic;
+  if (!(native instanceof ReadableStream)) return isObject(native) ? "whole" : undefined;
+  const backing = hidden<{ rid: number; autoClose: boolean } | null>(native, "[[resourceBacking]]");
+  if (backing === null) return "whole";
+  const core = (Reflect.get(Deno, Reflect.get(Deno, "internal")) as { core?: Partial<Core> })?.core;
+  const { read, tryClose } = core ?? {};
+  const { consume } = body!;
+  if (!backing?.autoClose || native.locked || !read || !tryClose || !consume) return undefined;
+
+  let replaced: unknown;
+  backing.autoClose = false;
+  body!.consume = () => reader.collect(() => consume.call(body));
+  Object.defineProperty(body, "streamOrStatic", {
+    get: () => replaced ?? reader.stream() ?? native,
+    set: (stream) => replaced = stream,
+  });
+  // With it, `fetch(url, request)` still sends a `Content-Length`.
+  const length = request.headers.get("content-length");
+  if (length !== null) body!.length = Number(length);
+  return {
+    // An empty buffer would panic Deno.
+    read: (buffer) => read(backing.rid, buffer),
+    close: () => tryClose(backing.rid),
+    release: () => backing.autoClose = true,
+  };
+}
+
+/** Deno hides the body of a GET, yet stops watching the connection for it. */
+function bodyOfGet(inner: InnerRequest): InnerBody | null {
+  Object.defineProperty(inner, "method", { value: "POST", configurable: true });
+  const { body } = inner;
+  Reflect.deleteProperty(inner, "method");
+  Object.defineProperty(inner, "body", { value: null });
+  return body;
+}
+
+/**
+ * Calls `serve`, and tells whether `DENO_SERVE_ADDRESS` has moved the server or given it a second
+ * listener, which needs no permission to read that variable. Deno then copies the options, or reads
+ * them twice. If it stops doing so, this says "no", and the variable has to be readable.
+ */
+export function notePlacement<O extends { signal?: AbortSignal }, S>(
+  options: O,
+  serve: (options: O) => S,
+): [server: S, placement: "moved" | "doubled" | undefined] {
+  let [copies, reads] = [0, 0];
+  const server = serve(
+    new Proxy(options, {
+      ownKeys: (target) => (copies++, Reflect.ownKeys(target)),
+      get: (target, key) => (key === "signal" && reads++, Reflect.get(target, key)),
+    }),
+  );
+  return [server, copies > 0 ? "moved" : reads > 1 ? "doubled" : undefined];
 }

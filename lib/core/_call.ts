@@ -23,7 +23,7 @@ export function open(options: JoinOptions<never>, role: Role, driver: Driver): O
     roots.onOpen?.(node);
     if (outer !== undefined) node.follow(outer);
   }
-  if (timeout !== undefined) node.setDeadline(timeout);
+  if (timeout !== undefined) node.setTimeout(timeout);
   return node;
 }
 

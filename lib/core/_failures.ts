@@ -99,7 +99,7 @@ export function echo(reason: unknown): Promise<never> {
 
 /** Reports a failure that nobody is left to receive. */
 export function reportStray(what: string, error: unknown): void {
-  console.error(`Corral: ${what} failed:`, error, ...followersOf(error));
+  console.error(`Corral: ${what.replaceAll("%", "%%")} failed:`, error, ...followersOf(error));
 }
 
 /** A callback that is typed `void` may be async all the same, and must not crash the process. */

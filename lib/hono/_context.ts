@@ -1,12 +1,40 @@
-// What `scoped()` must do to Hono's context that Hono has no call for.
+// All that `scoped()` must do to Hono's context that Hono has no call for. Nothing is patched
+// until a request is cancelled or streams. If Hono changes, the status that the client gets stays
+// right, and what suffers is named at each function.
 
 import type { Context } from "hono";
-import { ignore, isObject } from "../base/_values.ts";
 import { isBuffered } from "../base/_deno.ts";
+import { Timer } from "../base/_timer.ts";
+import { ignore, isObject } from "../base/_values.ts";
+import { VISIT, type Visit, type Visited } from "../http/_visit.ts";
 
 /** Headers that describe a response, as opposed to those of CORS, tracing and the like. */
 const OF_THE_OLD_RESPONSE =
   /^(content-(?!security)|(etag|last-modified|cache-control|expires|location|transfer-encoding)$)/;
+/** How long inner middleware waits for an `app.onError` that may never return. */
+const ON_ERROR_MS = 1_000;
+
+export function visitOf(c: Context): Visit | undefined {
+  return (c.env as Visited | undefined)?.[VISIT] ?? (c.req.raw as Visited)[VISIT];
+}
+
+/** Settles when Deno is done with the response. Under `app.request()` there is none. */
+export function completionOf(c: Context): Promise<void> | undefined {
+  const completed = (visitOf(c)?.info ?? c.env)?.completed;
+  return completed instanceof Promise ? completed : undefined;
+}
+
+function define(c: Context, key: string, descriptor: PropertyDescriptor): void {
+  Object.defineProperty(c, key, { configurable: true, ...descriptor });
+}
+
+function ownResponse(c: Context): Response {
+  return Reflect.get(Object.getPrototypeOf(c), "res", c);
+}
+
+function assignResponse(c: Context, response: Response | undefined): void {
+  Reflect.set(Object.getPrototypeOf(c), "res", response, c);
+}
 
 export function cancelBody(response: Response): void {
   if (!isBuffered(response)) response.body?.cancel().catch(ignore);
@@ -14,15 +42,67 @@ export function cancelBody(response: Response): void {
 
 /** Sets the response without the copying of old headers that assigning `c.res` does. */
 export function setResponse(c: Context, response: Response): void {
-  c.res = undefined;
-  c.res = response;
+  assignResponse(c, undefined);
+  assignResponse(c, response);
 }
 
 /** Replaces the response so far, keeping only the headers that other middleware has added. */
 export function replaceResponse(c: Context, status: number, text: string | null): void {
-  const headers = [...c.res.headers].filter(([name]) => !OF_THE_OLD_RESPONSE.test(name));
-  cancelBody(c.res);
+  const old = ownResponse(c);
+  const headers = [...old.headers].filter(([name]) => !OF_THE_OLD_RESPONSE.test(name));
+  cancelBody(old);
   setResponse(c, new Response(text, { status, headers }));
+}
+
+/**
+ * Until `unpinStatus`, turns each response into this one, except an upgrade's. Otherwise inner
+ * middleware would log a status that the client never gets.
+ */
+export function pinStatus(c: Context, status: number, text: string): void {
+  const pin = () => ownResponse(c).status === 101 || replaceResponse(c, status, text);
+  if (c.finalized) pin();
+  define(c, "res", {
+    get: () => ownResponse(c),
+    set(response: Response | undefined) {
+      assignResponse(c, response);
+      if (response instanceof Response) pin();
+    },
+  });
+}
+
+export function unpinStatus(c: Context): void {
+  Reflect.deleteProperty(c, "res");
+}
+
+/**
+ * Only Hono can call `app.onError`, for a middleware that throws, and by then the inner ones have
+ * seen another status. Each level of Hono's chain resolves with the context, so making that a
+ * thenable holds the inner level while `showFailure` throws, and then the outer until `unwound`.
+ * `showFailure` gives `false` if there is nothing to show. Returns the patch's removal.
+ */
+export function showBeforeUnwinding(
+  c: Context,
+  showFailure: () => boolean,
+  unwound: Promise<unknown>,
+): () => void {
+  const remove = () => void Reflect.deleteProperty(c, "then");
+  const onNextLevel = (hold: (resume: () => void) => void) =>
+    define(c, "then", {
+      value(resolve: (c: Context) => void) {
+        remove();
+        hold(() => resolve(c));
+      },
+    });
+  onNextLevel((resumeInner) => {
+    if (!showFailure()) return resumeInner();
+    const timer = new Timer(ON_ERROR_MS, () => (remove(), resumeInner()));
+    onNextLevel((resumeOuter) => {
+      timer.stop();
+      resumeInner();
+      unwound.then(resumeOuter);
+    });
+  });
+  return remove;
 }
 
 /**
@@ -31,8 +111,7 @@ export function replaceResponse(c: Context, status: number, text: string | null)
  */
 export function quietEchoes(c: Context, isEcho: (error: Error) => boolean): void {
   let { error } = c;
-  Object.defineProperty(c, "error", {
-    configurable: true,
+  define(c, "error", {
     enumerable: true,
     get: () => error,
     set(value: Error | undefined) {
@@ -47,15 +126,50 @@ function unavailable(): Response {
   return new Response(null, { status: 503 });
 }
 
-/** Hono shows a handler's result only to a context that is not finalized. */
+/** Hono shows a handler's result only to a context that is not finalized. Else its body leaks. */
 export function cancelLateResponses(c: Context): void {
-  Object.defineProperty(c, "finalized", { configurable: true, get: () => false, set: ignore });
-  const { status } = c.res;
-  Object.defineProperty(c, "res", {
-    configurable: true,
+  const { status } = ownResponse(c);
+  define(c, "finalized", { get: () => false, set: ignore });
+  define(c, "res", {
     get: () => new Response(null, { status }),
     // Middleware that returns `next()` makes Hono assign the context itself.
     set: (late: unknown) => late instanceof Response && cancelBody(late),
+  });
+}
+
+/**
+ * The stand-in where there is no completion: calls `taken` with the app's final response, which
+ * Hono takes by reading `finalized` and, in the same step, `res`. Else a replaced body leaks.
+ */
+export function whenTaken(c: Context, taken: (response: Response) => void): void {
+  const { header } = c;
+  let { finalized } = c;
+  let wasAsked = false;
+  define(c, "finalized", {
+    set: (value: boolean) => finalized = value,
+    get() {
+      wasAsked = true;
+      queueMicrotask(() => wasAsked = false);
+      return finalized;
+    },
+  });
+  // The only other reader of `finalized` on the way out.
+  define(c, "header", {
+    value(...args: unknown[]) {
+      Reflect.apply(header, c, args);
+      wasAsked = false;
+    },
+  });
+  define(c, "res", {
+    set: (response: Response | undefined) => assignResponse(c, response),
+    get() {
+      const response = ownResponse(c);
+      if (wasAsked) {
+        wasAsked = false;
+        taken(response);
+      }
+      return response;
+    },
   });
 }
 

@@ -1,25 +1,26 @@
 import type { Context } from "hono";
+import { isBuffered } from "../base/_deno.ts";
 import { NOTHING } from "../base/_values.ts";
 import type { Owner } from "../core/mod.ts";
-import { cancelBody, replaceResponse, setResponse } from "./_context.ts";
-import { isBuffered } from "../base/_deno.ts";
-import type { DisconnectWatch } from "./_disconnect.ts";
-import { completionOf, whenTaken } from "./_hand_over.ts";
-import { OutgoingBody, type Transfer, type TransferListener } from "./_outgoing_body.ts";
+import type { ClientWatch } from "../http/_client_watch.ts";
+import { OutgoingBody, type Transfer, type TransferListener } from "../http/_outgoing_body.ts";
+import type { Stallable, Visit } from "../http/_visit.ts";
+import { cancelBody, completionOf, replaceResponse, setResponse, whenTaken } from "./_context.ts";
 
 /** What a delivery needs of its request. */
 interface Exchange {
   readonly c: Context;
   readonly owner: Owner;
-  readonly disconnect: DisconnectWatch;
+  readonly visit: Visit | undefined;
+  readonly watch: ClientWatch;
   delivery: Delivery | undefined;
   clientLeft(): void;
   fail(error: unknown): void;
-  endBody(): void;
+  responseEnded(): void;
 }
 
 /** The sending of a response that outlasts its handler. The request's scope stays open for it. */
-export class Delivery implements TransferListener {
+export class Delivery implements TransferListener, Stallable {
   readonly #exchange: Exchange;
   #transfer: Transfer | undefined = undefined;
   /** Stops the producers that helpers started, in case their response was replaced. */
@@ -43,11 +44,11 @@ export class Delivery implements TransferListener {
     // A locked body cannot be sent, and Deno says so.
     const isStreamed = c.finalized && !isBuffered(c.res) && !c.res.body?.locked;
     if (isStreamed || exchange.delivery !== undefined) Delivery.of(exchange).#begin(isStreamed);
-    else exchange.endBody();
+    else exchange.responseEnded();
   }
 
-  dropIfStalledSince(cutoff: number): void {
-    if (this.#transfer === undefined || this.#transfer.stalledSince > cutoff) return;
+  checkStalled(checks: number): void {
+    if (this.#transfer === undefined || this.#transfer.countStall() <= checks) return;
     this.#transfer.breakOff();
     this.transferDropped();
   }
@@ -57,7 +58,9 @@ export class Delivery implements TransferListener {
   }
 
   #begin(isStreamed: boolean): void {
-    const { c, disconnect } = this.#exchange;
+    const { c, visit, watch } = this.#exchange;
+    // The relay sees a client's progress more finely, unless there are several streams.
+    if (visit?.client?.mayMultiplex !== false) visit?.host.sending.add(this);
     if (this.upgrade !== undefined && c.res.status === 101) return this.#beginSocket(this.upgrade);
     if (!isStreamed) return this.end();
     if (c.req.method === "HEAD") {
@@ -66,20 +69,21 @@ export class Delivery implements TransferListener {
       return this.transferDropped();
     }
 
-    const body = this.#transfer = new OutgoingBody(c.res, this);
-    setResponse(c, body.response);
+    const [body, response] = OutgoingBody.of(c.res, this);
+    this.#transfer = body;
+    setResponse(c, response);
     // Outer middleware may replace the response, and never touch this body.
     const completion = completionOf(c);
     if (completion === undefined) {
       return whenTaken(c, (final) => !body.stream.locked && isBuffered(final) && body.drop());
     }
-    disconnect.ignoreSignal();
+    watch.responseBegan();
     completion.then(() => body.drop(), () => body.drop());
   }
 
   #beginSocket(upgrade: NonNullable<Delivery["upgrade"]>): void {
-    const { c, disconnect } = this.#exchange;
-    disconnect.ignoreSignal();
+    const { c, watch } = this.#exchange;
+    watch.responseBegan();
     try {
       const { transfer, response } = upgrade();
       this.#transfer = transfer;
@@ -119,11 +123,8 @@ export class Delivery implements TransferListener {
 
   end(): void {
     this.#transfer = undefined;
-    this.#stopProducers();
-    this.#exchange.endBody();
-  }
-
-  #stopProducers(): void {
+    this.#exchange.visit?.host.sending.delete(this);
     for (const stop of this.#producers.splice(0)) stop();
+    this.#exchange.responseEnded();
   }
 }

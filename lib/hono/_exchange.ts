@@ -1,4 +1,5 @@
 import type { Context, Next } from "hono";
+import { after, Timer } from "../base/_timer.ts";
 import { NOTHING } from "../base/_values.ts";
 import {
   Cancellation,
@@ -13,13 +14,12 @@ import {
   suppressedErrors,
   timeoutError,
 } from "../core/mod.ts";
-import { cancelLateResponses, quietEchoes, replaceResponse } from "./_context.ts";
+import { type ClientListener, ClientWatch } from "../http/_client_watch.ts";
+import { asksForWebSocket } from "../http/_handshake.ts";
+import type { Visit } from "../http/_visit.ts";
+import * as context from "./_context.ts";
 import { Delivery } from "./_delivery.ts";
-import { DisconnectWatch, isBrokenUpload } from "./_disconnect.ts";
-import { completionOf, whenTaken } from "./_hand_over.ts";
-import { clientTimeout, reportLate } from "./_settings.ts";
-import { visitOf } from "./_visit.ts";
-import type { ScopedOptions } from "./types.ts";
+import { clientTimeout, reportLate, type Settings } from "./_settings.ts";
 
 const STATUS_TEXTS = {
   499: "Client Closed Request",
@@ -27,37 +27,54 @@ const STATUS_TEXTS = {
   504: "Gateway Timeout",
 };
 
+/**
+ * | State      | The handler | The client leaves   | The timeout passes  | A child fails          |
+ * | ---------- | ----------- | ------------------- | ------------------- | ---------------------- |
+ * | `handling` | runs        | cancels, for 499    | cancels, for 504    | cancels, for `onError` |
+ * | `overdue`  | runs on     | nothing more        | has passed          | is reported            |
+ * | `sending`  | has ended   | cancels             | is not set          | is reported, breaks off |
+ * | `answered` | has ended   | nothing             | fails the children  | is reported            |
+ *
+ * A request is `overdue` when its answer could not wait for the handler.
+ */
+type State = "handling" | "overdue" | "sending" | "answered";
+
+/** The first thing that stopped a request while it was `handling`. It decides the answer. */
+type Verdict = { status: keyof typeof STATUS_TEXTS } | { failure: unknown };
+
 /** One request's scope. Its body is the handler, and then the delivery of the response. */
-export class Exchange implements Driver {
+export class Exchange implements Driver, ClientListener {
   readonly c: Context;
   readonly owner: Owner;
   readonly scope: Scope;
+  readonly visit: Visit | undefined;
+  readonly watch: ClientWatch;
   /** Made only for a response that outlasts its handler. */
   delivery: Delivery | undefined = undefined;
-  readonly disconnect: DisconnectWatch;
-  #settings: ScopedOptions;
+  #state: State = "handling";
+  #verdict: Verdict | undefined = undefined;
+  #settings: Settings;
   #clientTimeout = Infinity;
-  readonly #stopListening: () => void;
-  /** What stopped the request before its response: a status, or a failure to show the app. */
-  #status: keyof typeof STATUS_TEXTS | undefined = undefined;
-  #failure: unknown = NOTHING;
-  #isHandling = true;
-  /** The middleware's promise, until the request has been answered. */
-  #answer: PromiseWithResolvers<void> | undefined = Promise.withResolvers();
+  /** Where `scoped()` stands in Hono's chain. */
+  readonly #level: number;
+  /** The middleware's promise, and that of the chain inside it. */
+  readonly #answer = Promise.withResolvers<void>();
+  #unwound: Promise<void> | undefined = undefined;
+  #unpatch: (() => void) | undefined = undefined;
 
-  constructor(c: Context, settings: ScopedOptions) {
-    const visit = visitOf(c);
-    const { method, path, raw } = c.req;
+  constructor(c: Context, settings: Settings) {
+    const visit = this.visit = context.visitOf(c);
+    const { method, path, raw, routeIndex } = c.req;
     const name = `${method} ${path}`;
     this.c = c;
     this.#settings = settings;
-    this.owner = visit?.owner.openChild("task", this, name) ?? openRoot(this, name);
+    this.#level = routeIndex;
+    this.owner = visit?.host.owner.openChild("task", this, name) ?? openRoot(this, name);
     this.scope = scopeOf(this.owner);
-    this.#stopListening = this.owner.onCancel(() => this.#cancelled());
-    this.disconnect = new DisconnectWatch(raw, visit, () => this.clientLeft());
-    // Without the relay, a broken upload throws before anything else tells of the disconnect.
-    if (this.disconnect.usesSignal && method !== "GET") this.#quietEchoes();
-    this.#setDeadline();
+    this.watch = new ClientWatch(raw, visit, this);
+    visit?.host.scopeOpened();
+    this.watch.start(visit, c.env);
+    this.#setDeadline(0);
   }
 
   static of(c: Context): Exchange | undefined {
@@ -65,141 +82,183 @@ export class Exchange implements Driver {
     return driver instanceof Exchange ? driver : undefined;
   }
 
+  get #isCancelled(): boolean {
+    return this.owner.cancellation !== undefined;
+  }
+
+  get #failure(): unknown {
+    return this.#verdict !== undefined && "failure" in this.#verdict
+      ? this.#verdict.failure
+      : NOTHING;
+  }
+
   /** Resolves once the response is set, or rejects with a failure for `app.onError`. */
   handle(next: Next): Promise<void> {
-    const { promise } = this.#answer!;
-    if (this.scope.cancelled) this.#handlerEnded(NOTHING);
-    else next().then(() => this.#handlerEnded(NOTHING), (error) => this.#handlerEnded(error));
-    return promise;
+    if (this.#isCancelled) this.#handlerEnded(NOTHING);
+    else {this.#unwound = next().then(() =>
+        this.#handlerEnded(NOTHING), (it) =>
+        this.#handlerEnded(it));}
+    return this.#answer.promise;
   }
 
   /** Applies a second `scoped()`. The timeout still counts from the start of the request. */
-  override(settings: ScopedOptions): void {
+  override(settings: Settings): void {
     this.#settings = { ...this.#settings, ...settings };
-    if (!this.scope.cancelled) this.#setDeadline(performance.now() - this.owner.bornAt);
+    this.#setDeadline(performance.now() - this.owner.bornAt);
   }
 
-  #setDeadline(elapsed = 0): void {
-    const { timeout = Infinity, deadlineHeader } = this.#settings;
+  #setDeadline(elapsed: number): void {
+    if (this.#isCancelled) return;
+    const { timeout = Infinity, deadlineHeader, timers } = this.#settings;
     this.#clientTimeout = Math.min(this.#clientTimeout, clientTimeout(this.c, deadlineHeader));
     const ms = Math.min(timeout, this.#clientTimeout);
-    if (ms <= elapsed) this.#timeOut(ms);
-    else this.owner.setDeadline(ms - elapsed, () => this.#timeOut(ms));
+    if (ms <= elapsed) return this.#timeOut(ms);
+    const expire = () => this.#timeOut(ms);
+    const isShared = ms - elapsed === timeout && this.watch.isServed;
+    this.owner.setDeadline(isShared ? timers?.after(expire) : after(ms - elapsed, expire));
   }
 
   /** A handler that heeds its signal ends within this turn. Any other is answered for. */
   #timeOut(ms: number): void {
-    this.#stop(504, new Cancellation(timeoutError(ms)));
-    const answerEarly = () => {
-      // After `Deno.upgradeWebSocket`, any response but its own closes the whole server.
-      if (this.disconnect.mayBeUpgraded) return;
-      this.#answerStopped(NOTHING);
-      const reopen = () => cancelLateResponses(this.c);
-      const completion = completionOf(this.c);
-      if (completion === undefined) whenTaken(this.c, reopen);
-      else completion.then(reopen, reopen);
-    };
-    this.owner.setDeadline(0, answerEarly);
+    this.#stop({ status: 504 }, new Cancellation(timeoutError(ms)));
+    // After `Deno.upgradeWebSocket`, any response but its own closes the whole server.
+    if (this.#state !== "handling" || asksForWebSocket(this.c.req.raw)) return;
+    this.owner.setDeadline(
+      new Timer(0, () => {
+        if (this.#state !== "handling") return;
+        this.#answerStopped(NOTHING, "overdue");
+        const reopen = () => context.cancelLateResponses(this.c);
+        const completion = context.completionOf(this.c);
+        if (completion === undefined) context.whenTaken(this.c, reopen);
+        else completion.then(reopen, reopen);
+      }),
+    );
   }
 
-  #stop(status: keyof typeof STATUS_TEXTS, cancellation: Cancellation): void {
-    if (!this.scope.cancelled) this.#status = status;
+  #stop(verdict: Verdict, cancellation: Cancellation): void {
+    if (this.#state === "handling") this.#verdict ??= verdict;
     this.owner.cancel(cancellation);
   }
 
   clientLeft(): void {
-    if (this.#answer === undefined) this.delivery?.abandon();
-    else if (this.#settings.onDisconnect === "finish") this.#quietEchoes();
-    if (this.#settings.onDisconnect !== "finish") {
-      this.#stop(499, new Cancellation(new DOMException("The client has left", "AbortError")));
-    }
-    if (this.#answer === undefined) this.delivery?.end();
+    if (this.#state === "sending") this.delivery?.abandon();
+    if (this.#settings.onDisconnect !== "finish") this.#stopForClient();
+    else if (this.#state === "handling") this.#quietEchoes();
+    if (this.#state === "sending") this.delivery?.end();
+  }
+
+  #stopForClient(): void {
+    this.visit?.client?.release();
+    this.#stop({ status: 499 }, Cancellation.because("The client has left"));
   }
 
   /** The scope has been cancelled, from here or from anywhere else. */
-  #cancelled(): void {
-    if (this.#answer !== undefined) return this.#quietEchoes();
-    this.delivery?.breakOff();
+  cancelled(): void {
+    if (this.#state === "sending") this.delivery?.breakOff();
+    if (this.#state !== "handling") return;
+    const { c } = this;
+    const verdict = this.#verdict ??= { status: 503 };
+    this.#quietEchoes();
+    if ("status" in verdict) {
+      context.pinStatus(c, verdict.status, STATUS_TEXTS[verdict.status]);
+      this.#unpatch = () => context.unpinStatus(c);
+    } else if (verdict.failure instanceof Error) {
+      const unwound = Promise.resolve().then(() => this.#unwound);
+      this.#unpatch = context.showBeforeUnwinding(c, () => this.#showEarly(), unwound);
+    }
+  }
+
+  /** Lets `app.onError` answer the failure now, if there is inner middleware to see that. */
+  #showEarly(): boolean {
+    const { c } = this;
+    const isNeeded = c.req.routeIndex > this.#level + 1 && c.error !== this.#failure;
+    if (!isNeeded || c.finalized && c.res.status === 101) return false;
+    this.#noteThrown(c.error ?? NOTHING);
+    this.#answerStopped(NOTHING, "overdue");
+    return true;
   }
 
   #quietEchoes(): void {
-    quietEchoes(this.c, (error) => this.#failureIn(error) === NOTHING);
+    context.quietEchoes(this.c, (error) => this.#failureIn(error) === NOTHING);
   }
 
   #failureIn(error: unknown): unknown {
-    if (!isBrokenUpload(error, this.c.req.raw)) return this.owner.failureIn(error);
-    this.#stop(499, new Cancellation());
+    if (!this.watch.explains(error)) return this.owner.failureIn(error);
+    this.#stopForClient();
     return NOTHING;
   }
 
   /** The first failure before the response decides it. The rest are suppressed or reported. */
   fail(error: unknown): void {
-    if (isBrokenUpload(error, this.c.req.raw)) return this.#stop(499, new Cancellation());
-    if (this.#answer === undefined || this.#status !== undefined) this.#report(error);
-    else if (this.#failure === NOTHING) this.#failure = error;
-    else suppress(this.#failure, error);
-    this.owner.cancel(Cancellation.after(error));
+    if (this.watch.explains(error)) return this.#stopForClient();
+    if (this.#state !== "handling" || this.#verdict && "status" in this.#verdict) {
+      this.#report(error);
+    } else if (this.#verdict !== undefined) suppress(this.#failure, error);
+    this.#stop({ failure: error }, Cancellation.after(error));
   }
 
   #report(error: unknown): void {
     if (error !== this.#failure) reportLate(error, this.c, this.#settings);
   }
 
+  #noteThrown(thrown: unknown): void {
+    if (thrown === NOTHING || isSameFailure(thrown, this.#failure)) return;
+    const failure = this.#failureIn(thrown);
+    if (failure === NOTHING) this.c.error = undefined;
+    else this.fail(causeInChildren(this.owner, failure));
+  }
+
   /** Hono catches what a handler throws, except a non-error in version 4: that is `escaped`. */
   #handlerEnded(escaped: unknown): void {
     const { c } = this;
-    this.#isHandling = false;
     const thrown = escaped !== NOTHING ? escaped : c.error ?? NOTHING;
-    const isRethrown = this.#failure !== NOTHING && isSameFailure(thrown, this.#failure);
-    const failure = thrown === NOTHING || isRethrown ? NOTHING : this.#failureIn(thrown);
-    if (failure !== NOTHING) this.fail(causeInChildren(this.owner, failure));
-    else if (!isRethrown && thrown !== NOTHING) c.error = undefined;
-    if (this.#answer === undefined) return this.endBody();
+    this.#noteThrown(thrown);
+    if (this.#state === "overdue") return this.#endBody();
 
-    this.owner.setDeadline(Infinity);
-    if (!this.scope.cancelled) {
-      this.#takeAnswer().resolve();
+    this.owner.setDeadline(undefined);
+    if (!this.#isCancelled) {
+      this.#state = "sending";
+      this.#answer.resolve();
       return Delivery.begin(this);
     }
     if (c.finalized && c.res.status === 101 && this.delivery?.upgrade === undefined) {
+      this.#unpatch?.();
       if (this.#failure !== NOTHING) reportLate(this.#failure, c, this.#settings);
-      this.#takeAnswer().resolve();
+      this.#answer.resolve();
     } else {
-      this.#answerStopped(escaped === NOTHING ? thrown : NOTHING);
+      this.#answerStopped(escaped === NOTHING ? thrown : NOTHING, "answered");
     }
-    this.delivery?.breakOff();
-    this.endBody();
+    this.#endBody();
   }
 
   /** `shown` is the error that `app.onError` has already answered, if any. */
-  #answerStopped(shown: unknown): void {
-    const answer = this.#takeAnswer();
-    if (this.#failure === NOTHING) {
-      const status = this.#status ?? 503;
-      replaceResponse(this.c, status, STATUS_TEXTS[status]);
-    } else if (!isSameFailure(shown, this.#failure)) {
-      replaceResponse(this.c, 500, null);
-      answer.reject(this.#failure);
+  #answerStopped(shown: unknown, state: State): void {
+    const verdict = this.#verdict ?? { status: 503 };
+    this.#state = state;
+    this.#unpatch?.();
+    if ("status" in verdict) {
+      context.replaceResponse(this.c, verdict.status, STATUS_TEXTS[verdict.status]);
+    } else if (!isSameFailure(shown, verdict.failure)) {
+      context.replaceResponse(this.c, 500, null);
+      this.#answer.reject(verdict.failure);
     }
-    answer.resolve();
+    this.#answer.resolve();
   }
 
-  #takeAnswer(): PromiseWithResolvers<void> {
-    const answer = this.#answer!;
-    this.#answer = undefined;
-    return answer;
+  responseEnded(): void {
+    if (this.#state === "sending") this.#endBody();
   }
 
   /** The handler has ended and nothing is left to send. Children get the timeout anew. */
-  endBody(): void {
+  #endBody(): void {
     const { owner } = this;
-    if (this.#isHandling || owner.state !== "body") return;
-    this.disconnect.stop();
-    this.#stopListening();
+    if (owner.state !== "body") return;
+    this.#state = "answered";
+    this.watch.stop(owner.childCount > 0);
     owner.endBody();
-    if (owner.isClosed || this.scope.cancelled) return;
+    if (owner.isClosed || this.#isCancelled) return;
     const { timeout = Infinity } = this.#settings;
-    owner.setDeadline(timeout, () => this.scope.cancelled || this.fail(timeoutError(timeout)));
+    owner.setDeadline(after(timeout, () => this.#isCancelled || this.fail(timeoutError(timeout))));
   }
 
   taskEnded(task: Owner): boolean {
@@ -209,8 +268,8 @@ export class Exchange implements Driver {
 
   /** Only cleanups fail the owner itself. */
   ended({ failure }: Owner): void {
-    if (failure === NOTHING) return;
-    for (const error of [failure, ...suppressedErrors(failure)]) this.#report(error);
+    if (failure !== NOTHING) [failure, ...suppressedErrors(failure)].forEach(this.#report, this);
+    this.visit?.host.scopeEnded();
   }
 }
 
@@ -222,7 +281,7 @@ function causeInChildren(owner: Owner, error: unknown): unknown {
 
 /** Hono 5 wraps a thrown non-error, as the `cause` of an error. */
 function isSameFailure(thrown: unknown, failure: unknown): boolean {
-  return thrown === failure ||
+  return failure !== NOTHING && (thrown === failure ||
     !(failure instanceof Error) && thrown instanceof Error && "cause" in thrown &&
-      thrown.cause === failure;
+      thrown.cause === failure);
 }

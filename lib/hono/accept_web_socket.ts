@@ -1,15 +1,17 @@
 import type { Context } from "./_hono_types.ts";
 import { checkOptions, checkType } from "../base/_check.ts";
 import type { Scope } from "../core/mod.ts";
+import { refusalOf, upgrade } from "../http/_handshake.ts";
+import { SocketTransfer } from "../http/_socket.ts";
+import type { Socket } from "../http/types.ts";
 import { Delivery } from "./_delivery.ts";
 import { exchangeFor, spawnProducer } from "./_producer.ts";
-import { SocketTransfer } from "./_socket.ts";
-import type { Socket, WebSocketOptions } from "./types.ts";
+import type { WebSocketOptions } from "./types.ts";
 
 /**
  * Upgrades the request, and runs `session` as its task once the socket is open. The socket closes
  * with 1000 when the session returns, 1011 when it fails and 1001 when the server stops. The
- * session is cancelled when the client leaves. A request that asks for no upgrade gets 426.
+ * session is cancelled when the client leaves. A request that is no valid handshake gets 426 or 400.
  *
  * @example
  * ```ts
@@ -34,28 +36,19 @@ export function acceptWebSocket(
   const { protocol } = options;
   checkType("protocol", protocol, "string");
   const request = c.req.raw;
-  if (!asksForUpgrade(request)) {
-    return c.text("This route takes a WebSocket", 426, { upgrade: "websocket" });
-  }
+  const refusal = refusalOf(request, exchange.visit?.client?.isHttp10 ?? false);
+  if (refusal !== undefined) return c.text(refusal.text, refusal.status, refusal.headers);
 
-  const transfer = new SocketTransfer(exchange);
+  const transfer = new SocketTransfer(Delivery.of(exchange), exchange.owner.parent);
   spawnProducer(exchange, "WebSocket", async (scope) => {
     await transfer.opened.receive(scope);
     await session(transfer.socketFor(scope), scope);
   }).then(() => transfer.end(true), () => transfer.end(false));
 
   Delivery.of(exchange).upgrade = () => {
-    const { socket, response } = Deno.upgradeWebSocket(request, { protocol });
+    const { socket, response } = upgrade(exchange.visit?.request ?? request, protocol);
     transfer.attach(socket);
     return { transfer, response };
   };
   return c.body(null, 101);
-}
-
-function asksForUpgrade(request: Request): boolean {
-  const { headers } = request;
-  const lists = (name: string, token: string) =>
-    headers.get(name)?.toLowerCase().split(",").some((item) => item.trim() === token) ?? false;
-  return lists("upgrade", "websocket") && lists("connection", "upgrade") &&
-    headers.has("sec-websocket-key");
 }

@@ -20,20 +20,17 @@
  * @module
  */
 
+export { serve } from "../http/serve.ts";
+export type { App, ServeOptions, Server, Socket } from "../http/types.ts";
 export { acceptWebSocket } from "./accept_web_socket.ts";
 export { scoped } from "./scoped.ts";
-export { serve } from "./serve.ts";
 export { streamBody } from "./stream_body.ts";
 export { streamEvents } from "./stream_events.ts";
 export type {
-  App,
   EventsOptions,
   Producer,
   ScopedOptions,
   ScopeEnv,
-  ServeOptions,
-  Server,
   ServerEvent,
-  Socket,
   WebSocketOptions,
 } from "./types.ts";

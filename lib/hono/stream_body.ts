@@ -1,11 +1,11 @@
 import type { Context } from "./_hono_types.ts";
-import { ignore } from "../base/_values.ts";
+import { DONE, ignore } from "../base/_values.ts";
 import { ScopeClosedError } from "../core/mod.ts";
+import { OutgoingBody } from "../http/_outgoing_body.ts";
 import { Channel } from "../sync/channel.ts";
 import { exchangeFor, spawnProducer } from "./_producer.ts";
 import type { Producer } from "./types.ts";
 
-const END = Symbol("end");
 const encoder = new TextEncoder();
 
 /**
@@ -29,27 +29,23 @@ const encoder = new TextEncoder();
  * ```
  */
 export function streamBody(c: Context, producer: Producer<string | Uint8Array>): Response {
-  const chunks = new Channel<string | Uint8Array | typeof END>();
+  const chunks = new Channel<{ done: boolean; value?: unknown }>();
   let hasEnded = false;
   const task = spawnProducer(exchangeFor(c, producer), "producer", (scope) =>
     producer((chunk) => {
       if (hasEnded) return Promise.reject(new ScopeClosedError("Cannot send: the body has ended"));
-      // The producer may reuse its buffer long before the bytes have left.
-      return chunks.send(chunk instanceof Uint8Array ? new Uint8Array(chunk) : chunk, scope);
+      return chunks.send({ done: false, value: bytesOf(chunk) }, scope);
     }, scope));
   // The end queues behind any send that the producer did not await.
-  task.then(() => (hasEnded = true, chunks.send(END)), (error) => chunks.close(error)).catch(
-    ignore,
-  );
+  task.then(() => (hasEnded = true, chunks.send(DONE)), (error) => chunks.close(error))
+    .catch(ignore);
 
-  return c.body(
-    new ReadableStream<Uint8Array>({
-      async pull(controller) {
-        const chunk = await chunks.receive();
-        if (chunk === END) controller.close();
-        else controller.enqueue(typeof chunk === "string" ? encoder.encode(chunk) : chunk);
-      },
-      cancel: () => task.cancel(),
-    }, { highWaterMark: 0 }),
-  );
+  const cancel = () => Promise.resolve(task.cancel());
+  return c.body(new OutgoingBody({ read: () => chunks.receive(), cancel }).stream);
+}
+
+/** The producer may reuse its buffer long before the bytes have left. */
+function bytesOf(chunk: unknown): unknown {
+  if (typeof chunk === "string") return encoder.encode(chunk);
+  return chunk instanceof Uint8Array ? new Uint8Array(chunk) : chunk;
 }

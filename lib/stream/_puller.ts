@@ -104,7 +104,7 @@ export class Puller<T> extends Run implements AsyncIterableIterator<T> {
     this.#hasStarted = true;
     const owner = this.#open();
     const { timeout } = this.#options;
-    if (timeout !== undefined) owner.setDeadline(timeout);
+    if (timeout !== undefined) owner.setTimeout(timeout);
     run(owner, () => this.#flow((item, from) => this.#deliver(item, from), owner));
   }
 

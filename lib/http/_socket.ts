@@ -1,9 +1,7 @@
 import { ignore } from "../base/_values.ts";
-import { echo, type Scope } from "../core/mod.ts";
+import { echo, type Owner, type Scope } from "../core/mod.ts";
 import { Channel } from "../sync/channel.ts";
-import { Delivery } from "./_delivery.ts";
-import type { Exchange } from "./_exchange.ts";
-import type { Transfer } from "./_outgoing_body.ts";
+import type { Transfer, TransferListener } from "./_outgoing_body.ts";
 import type { Socket } from "./types.ts";
 
 type Message = string | Uint8Array;
@@ -19,16 +17,23 @@ const CLOSE = { normal: 1000, goingAway: 1001, policy: 1008, failure: 1011 };
 
 /** An upgraded connection, as the body of its request's response. */
 export class SocketTransfer implements Transfer {
-  stalledSince = Infinity;
   readonly opened: Channel<void> = new Channel(1);
-  readonly #exchange: Exchange;
+  readonly #listener: TransferListener;
+  readonly #server: Owner | undefined;
   readonly #inbox = new Channel<Message>(Infinity);
   #webSocket: WebSocket | undefined = undefined;
   #unreadBytes = 0;
+  /** `undefined` while the client keeps up. */
+  #stalls: number | undefined = undefined;
   #isClosing = false;
 
-  constructor(exchange: Exchange) {
-    this.#exchange = exchange;
+  constructor(listener: TransferListener, server: Owner | undefined) {
+    this.#listener = listener;
+    this.#server = server;
+  }
+
+  countStall(): number {
+    return this.#stalls === undefined ? 0 : ++this.#stalls;
   }
 
   attach(webSocket: WebSocket): void {
@@ -80,11 +85,11 @@ export class SocketTransfer implements Transfer {
   async #drain(scope: Scope): Promise<void> {
     await scope.yieldNow();
     for (let unsent = Infinity; this.#webSocket!.bufferedAmount > MAX_UNSENT_BYTES;) {
-      if (this.#webSocket!.bufferedAmount < unsent) this.stalledSince = performance.now();
+      if (this.#webSocket!.bufferedAmount < unsent) this.#stalls = 0;
       unsent = this.#webSocket!.bufferedAmount;
       await scope.sleep(DRAIN_POLL_MS);
     }
-    this.stalledSince = Infinity;
+    this.#stalls = undefined;
   }
 
   #close(code: number, reason?: string): void {
@@ -97,7 +102,7 @@ export class SocketTransfer implements Transfer {
   #drop(code: number, reason?: string): void {
     if (this.#isClosing) return;
     this.#close(code, reason);
-    Delivery.of(this.#exchange).transferDropped();
+    this.#listener.transferDropped();
   }
 
   /** The session has ended. */
@@ -105,11 +110,11 @@ export class SocketTransfer implements Transfer {
     if (this.#webSocket === undefined) return;
     if (isClean) this.#close(CLOSE.normal);
     else this.breakOff();
-    Delivery.of(this.#exchange).transferCompleted();
+    this.#listener.transferCompleted();
   }
 
   breakOff(): void {
-    const isShutdown = this.#exchange.owner.parent?.cancellation !== undefined;
+    const isShutdown = this.#server?.cancellation !== undefined;
     this.#close(isShutdown ? CLOSE.goingAway : CLOSE.failure);
   }
 

@@ -1,7 +1,8 @@
 import { expect, median, table } from "../support.ts";
-import { type Contender, output, send, startContender } from "./contender.ts";
+import { type Contender, LABELS, output, send, startContender } from "./contender.ts";
 
 const IDLE_CONNECTIONS = 4_000;
+const PENDING_POSTS = 10_000;
 
 async function megabytesPerSecond({ url }: Contender): Promise<number> {
   const start = performance.now();
@@ -27,8 +28,25 @@ async function kilobytesPerIdleConnection(name: string): Promise<number> {
   return (await open(IDLE_CONNECTIONS) - warm) / IDLE_CONNECTIONS;
 }
 
-export async function relayCost(): Promise<string> {
-  const names = ["baseline", "direct", "serve"];
+/** From the kernel's count of the time that the process has run. */
+export async function percentOfCoreWhilePending(name: string): Promise<number> {
+  await using server = await startContender(name);
+  using connections = new DisposableStack();
+  const post = `POST /pending HTTP/1.1\r\nhost: b\r\ncontent-length: 2000\r\n\r\n${
+    " ".repeat(2000)
+  }`;
+  for (let i = 0; i < PENDING_POSTS; i++) connections.use(await send(server, post));
+  const ticksAfter = async (seconds: number) => {
+    await new Promise((resolve) => setTimeout(resolve, 1_000 * seconds));
+    const fields = (await Deno.readTextFile(`/proc/${server.pid}/stat`)).split(" ");
+    return Number(fields[13]) + Number(fields[14]);
+  };
+  const before = await ticksAfter(3);
+  return (await ticksAfter(10) - before) / 10;
+}
+
+export async function footprint(): Promise<string> {
+  const names = ["baseline", "scoped", "direct", "serve"];
   await using stack = new AsyncDisposableStack();
   const runs = [];
   for (const name of names) {
@@ -40,8 +58,15 @@ export async function relayCost(): Promise<string> {
   const rows = [];
   for (const { name, speeds } of runs) {
     const idle = await kilobytesPerIdleConnection(name);
-    const label = name === "baseline" ? "The baseline" : `\`${name}\``;
-    rows.push([label, `${Math.round(median(speeds))} MB/s`, `${idle.toFixed(0)} KB`]);
+    const busy = name === "baseline"
+      ? ""
+      : `${(await percentOfCoreWhilePending(name)).toFixed(1)}%`;
+    rows.push([LABELS[name], `${Math.round(median(speeds))} MB/s`, `${idle.toFixed(1)} KB`, busy]);
   }
-  return table(["Server", "A streamed body of 100 MB", "Memory per idle connection"], rows);
+  return table([
+    "Server",
+    "A streamed body of 100 MB",
+    "Memory per idle connection",
+    "Of a core, with 10,000 POSTs pending",
+  ], rows);
 }

@@ -1,3 +1,4 @@
+import { notePlacement } from "../base/_deno.ts";
 import { Timer } from "../base/_timer.ts";
 import { ignore } from "../base/_values.ts";
 
@@ -13,6 +14,8 @@ type Server = Deno.HttpServer<Deno.NetAddr>;
 export class HttpServer {
   /** `undefined` while it is not listening. */
   addr: Deno.NetAddr | undefined;
+  /** What a hosting platform has done to its address. */
+  placement: "moved" | "doubled" | undefined = undefined;
   /** Those that have stopped accepting may still have connections. */
   readonly #servers = new Set<Server>();
   readonly #forced = new AbortController();
@@ -20,17 +23,22 @@ export class HttpServer {
   #options: Options;
   #retry: Timer | undefined = undefined;
   #isClosing = false;
+  #isRef = true;
 
   /** With `keepsPort`, a port that was picked at random is taken again. */
   constructor(options: Options, handler: Deno.ServeHandler<Deno.NetAddr>, keepsPort: boolean) {
     this.#handler = handler;
     this.#options = { ...options, signal: this.#forced.signal, onListen: ignore };
     const { hostname, port } = this.#listen();
-    if (keepsPort) this.#options = { ...this.#options, hostname, port };
+    if (keepsPort || this.placement === "moved") {
+      this.#options = { ...this.#options, hostname, port };
+    }
   }
 
   #listen(): Deno.NetAddr {
-    const server = Deno.serve(this.#options, this.#handler);
+    const [server, placement] = notePlacement(this.#options, (it) => Deno.serve(it, this.#handler));
+    this.placement ??= placement;
+    if (!this.#isRef) server.unref();
     this.#servers.add(server);
     server.finished.catch((error) => {
       console.error("Corral: not accepting connections for a moment: %s", error.message);
@@ -51,6 +59,11 @@ export class HttpServer {
     });
   }
 
+  setRef(isRef: boolean): void {
+    this.#isRef = isRef;
+    for (const server of this.#servers) isRef ? server.ref() : server.unref();
+  }
+
   /** Closes idle connections, and the others as their responses end. It breaks uploads. */
   async close(): Promise<void> {
     this.#isClosing = true;
@@ -65,6 +78,6 @@ export class HttpServer {
   cutOff(): void {
     this.#retry?.stop();
     if (!this.#isClosing) return this.#forced.abort();
-    for (const server of this.#servers) server.unref();
+    this.setRef(false);
   }
 }

@@ -1,0 +1,139 @@
+import { bufferedSize, isBuffered } from "../base/_deno.ts";
+import type { Owner } from "../core/mod.ts";
+import { OutgoingBody, PART_BYTES } from "./_outgoing_body.ts";
+import { Upload } from "./_upload.ts";
+import {
+  type Client,
+  type Host,
+  mayHaveBody,
+  type Stallable,
+  VISIT,
+  type Visit,
+  type Visited,
+} from "./_visit.ts";
+import type { App, ServeOptions } from "./types.ts";
+
+type Info = Deno.ServeHandlerInfo<Deno.NetAddr>;
+type Answer = Response | Promise<Response>;
+
+/** The app's `c.env`: what `Deno.serve` would give it, with the client's real address. */
+class Env implements Info {
+  readonly remoteAddr: Deno.NetAddr;
+  readonly [VISIT]: Visit;
+
+  constructor(visit: Visit, remoteAddr: Deno.NetAddr) {
+    this.remoteAddr = remoteAddr;
+    this[VISIT] = visit;
+  }
+
+  get completed(): Promise<void> {
+    return this[VISIT].info.completed;
+  }
+}
+
+/** Lets requests through to the app, or sheds them, and counts those in progress. */
+export class Admission implements Host {
+  readonly owner: Owner;
+  readonly sending: Set<Stallable> = new Set();
+  readonly #app: App;
+  readonly #maxRequests: number;
+  readonly #onShed: ServeOptions["onShed"];
+  #requests = 0;
+  #scopes = 0;
+  #uploads = 0;
+  #isOpen = true;
+  #uploadsEnded: (() => void) | undefined;
+  #scopesEnded: (() => void) | undefined;
+
+  constructor(app: App, owner: Owner, { maxRequests = Infinity, onShed }: ServeOptions<never>) {
+    this.#onShed = onShed;
+    this.#app = app;
+    this.owner = owner;
+    this.#maxRequests = maxRequests;
+  }
+
+  admit(request: Request, info: Info, client: Client | undefined): Answer {
+    if (!this.#isOpen) return this.#shed(request, "The server is shutting down");
+    // A scope that outlasts its response is still load.
+    if (Math.max(this.#requests, this.#scopes) >= this.#maxRequests) {
+      return this.#shed(request, "The server has too many requests in progress");
+    }
+    const isUpload = mayHaveBody(request);
+    if (!isUpload) client?.release();
+    // The relay sees a connection close, but not a stream of HTTP/2, which has no Host header.
+    const isRelayed = client !== undefined && (!client.mayMultiplex || request.headers.has("host"));
+    const upload = isUpload && !isRelayed ? Upload.of(request) : undefined;
+    const visit: Visit = { host: this, request, info, client, upload };
+    (request as Visited)[VISIT] = visit;
+    const env = new Env(visit, client?.remoteAddr ?? info.remoteAddr);
+    this.#count(1, isUpload, client);
+
+    const ended = () => this.#count(-1, isUpload, client);
+    const answered = (response: Response) => this.#answered(response, visit, ended);
+    const failed = (error: unknown) => {
+      answered(undefined!);
+      throw error;
+    };
+    try {
+      const answer = this.#app.fetch(request, env);
+      return answer instanceof Response
+        ? answered(answer)
+        : Promise.resolve(answer).then(answered, failed);
+    } catch (error) {
+      return failed(error);
+    }
+  }
+
+  /** A request has ended once its answer is sent. What is no `Response` is Deno's to refuse. */
+  #answered(response: Response, { info, client, upload }: Visit, ended: () => void): Answer {
+    if (upload instanceof Upload) upload.stop();
+    if (!(response instanceof Response)) return ended(), response;
+    if (client !== undefined && response.status === 101) client.uses++;
+    const isWhole = isBuffered(response);
+    const isLarge = isWhole && this.#maxRequests < Infinity && bufferedSize(response) > PART_BYTES;
+    if (isWhole && !isLarge || response.bodyUsed) return ended(), response;
+    info.completed.then(ended, ended);
+    return isLarge ? inParts(response) : response;
+  }
+
+  #shed(request: Request, detail: string): Response {
+    this.#onShed?.(request);
+    const headers = new Headers({ "content-type": "application/problem+json", "retry-after": "1" });
+    if (!this.#isOpen) headers.set("connection", "close");
+    const status = 503;
+    return Response.json({ title: "Service Unavailable", status, detail }, { status, headers });
+  }
+
+  #count(change: 1 | -1, isUpload: boolean, client: Client | undefined): void {
+    this.#requests += change;
+    if (client !== undefined) client.uses += change;
+    if (isUpload && (this.#uploads += change) === 0) this.#uploadsEnded?.();
+  }
+
+  scopeOpened(): void {
+    this.#scopes++;
+  }
+
+  scopeEnded(): void {
+    if (--this.#scopes === 0) this.#scopesEnded?.();
+  }
+
+  /** Refuses requests from now on. Resolves once none is left that may still be uploading. */
+  close(): Promise<void> {
+    this.#isOpen = false;
+    return new Promise((resolve) => this.#uploads === 0 ? resolve() : this.#uploadsEnded = resolve);
+  }
+
+  /** Resolves once no request's scope is left. */
+  drained(): Promise<void> {
+    return new Promise((resolve) => this.#scopes === 0 ? resolve() : this.#scopesEnded = resolve);
+  }
+}
+
+/** Deno counts a buffered answer as sent at once, however long the client takes to read it. */
+async function inParts(response: Response): Promise<Response> {
+  const bytes = await response.bytes();
+  const sized = new Response(ReadableStream.from([bytes]), response);
+  sized.headers.set("content-length", `${bytes.length}`);
+  return OutgoingBody.of(sized)[1];
+}

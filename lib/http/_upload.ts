@@ -1,0 +1,152 @@
+// Over HTTP/1.1, Deno stops watching the socket of a request whose body was not whole in its first
+// read. Only a read of that body then shows that the client has left, even after the body's end.
+
+import { type BodyReader, type BodyResource, takeOverBody } from "../base/_deno.ts";
+import { Queue } from "../base/_queue.ts";
+import { ignore } from "../base/_values.ts";
+
+/** Further reads would move all that the client sends into memory. */
+const READ_AHEAD_BYTES = 1024 * 1024 + 64 * 1024;
+const CHUNK_BYTES = 64 * 1024;
+/** No read of the body's end writes to it. */
+const NO_DATA = new Uint8Array(1);
+
+/** The body of one request, read on the handler's behalf, and kept open until `stop`. */
+export class Upload implements BodyReader {
+  /** What reading the body fails with, once the client has left. */
+  error: DOMException | undefined = undefined;
+  /** Hears that the client has left. */
+  onLeft: () => void = ignore;
+  /** Who reads it: nobody yet, `text()` or the like, or this class, for a stream or ahead of one. */
+  #reader: "nobody" | "Deno" | "Corral" = "nobody";
+  #state: "arriving" | "reading" | "arrived" | "broken" = "arriving";
+  #isWatched = true;
+  /** Whether the rest of the body is still to be had after the response. */
+  #outlastsResponse = true;
+  #resource!: BodyResource;
+  #stream: ReadableStream<Uint8Array> | undefined = undefined;
+  #controller: ReadableByteStreamController | undefined = undefined;
+  #chunks: Queue<Uint8Array<ArrayBuffer>> | undefined = undefined;
+  #aheadBytes = 0;
+  #isWanted = false;
+  #failure: unknown = undefined;
+
+  /** `"whole"` if Deno watches the connection itself, and `undefined` if nothing can. */
+  static of(request: Request): Upload | "whole" | undefined {
+    const upload = new Upload();
+    const resource = takeOverBody(request, upload);
+    if (typeof resource !== "object") return resource;
+    upload.#resource = resource;
+    return upload;
+  }
+
+  collect(readAll: () => unknown): unknown {
+    if (this.#reader !== "nobody") return readAll();
+    [this.#reader, this.#state] = ["Deno", "reading"];
+    return (readAll() as Promise<Uint8Array>).then((bytes) => {
+      this.#settle("arrived");
+      return bytes;
+    }, (error) => Promise.reject(this.#break(error)));
+  }
+
+  stream(): ReadableStream<Uint8Array> | undefined {
+    if (this.#reader === "Deno") return undefined;
+    this.#reader = "Corral";
+    return this.#stream ??= new ReadableStream({
+      type: "bytes",
+      start: (controller) => void (this.#controller = controller),
+      pull: () => {
+        this.#isWanted = true;
+        this.#advance();
+      },
+      cancel: () => {
+        this.#controller = undefined;
+        this.#advance();
+      },
+    });
+  }
+
+  /** Looks at the connection: by a read past the body's end, or else by reading ahead. */
+  probe(): void {
+    if (this.#state === "arrived") return void this.#resource.read(NO_DATA).catch(this.#break);
+    if (this.#reader === "nobody") this.#reader = "Corral";
+    if (this.#state === "arriving" && this.#aheadBytes < READ_AHEAD_BYTES) this.#read(true);
+  }
+
+  /** The response is on its way, and Deno watches the connection again. */
+  stop(): void {
+    if (!this.#isWatched) return;
+    this.#isWatched = false;
+    if (this.#reader === "nobody") {
+      this.#reader = "Deno";
+      return this.#resource.release();
+    }
+    // Deno closes a body that nobody is reading when the response leaves.
+    this.#outlastsResponse = this.#reader === "Deno" || this.#stream?.locked === true;
+    this.#advance();
+  }
+
+  #read(isAhead: boolean): void {
+    const buffer = new Uint8Array(CHUNK_BYTES);
+    this.#state = "reading";
+    this.#resource.read(buffer).then((size) => {
+      if (size > 0) {
+        // A copy, or a trickle of bytes would hold a whole buffer for each.
+        (this.#chunks ??= new Queue()).push(size === CHUNK_BYTES ? buffer : buffer.slice(0, size));
+        this.#aheadBytes += size;
+      }
+      this.#settle(size > 0 ? "arriving" : "arrived");
+      if (isAhead && size > 0 && this.#isWatched) this.probe();
+    }, this.#break);
+  }
+
+  #settle(state: "arriving" | "arrived" | "broken"): void {
+    this.#state = state;
+    this.#advance();
+  }
+
+  /** Gives the stream's reader what it waits for, and closes what nobody needs any more. */
+  #advance(): void {
+    const controller = this.#controller;
+    if (controller !== undefined && this.#isWanted) {
+      if (this.#chunks?.size) {
+        const chunk = this.#chunks.shift();
+        this.#aheadBytes -= chunk.length;
+        this.#isWanted = false;
+        controller.enqueue(chunk);
+      } else if (this.#state === "arriving") {
+        this.#read(false);
+      } else if (this.#state !== "reading") {
+        this.#endStream(controller);
+      }
+    }
+    const isOver = this.#state === "arrived" || this.#state === "broken" ||
+      this.#stream !== undefined && this.#controller === undefined;
+    if (isOver && !this.#isWatched) this.#resource.close();
+  }
+
+  #endStream(controller: ReadableByteStreamController): void {
+    this.#controller = undefined;
+    if (this.#failure !== undefined) return controller.error(this.#failure);
+    try {
+      controller.close();
+      controller.byobRequest?.respond(0);
+    } catch {
+      // A reader's view was filled in part, and `close` has failed that read.
+    }
+  }
+
+  /** Gives what readers of the body are to fail with. */
+  readonly #break = (cause: unknown): unknown => {
+    const hadArrived = this.#state === "arrived";
+    if (hadArrived && !this.#isWatched) return;
+    const hasLeft = this.#isWatched || this.#outlastsResponse;
+    const failure = hasLeft
+      ? this.error ??= new DOMException("The client has left", "AbortError")
+      : new Error("Cannot read the request's body: begin before the response is sent", { cause });
+    if (!hadArrived) this.#failure = failure;
+    if (hasLeft) this.onLeft();
+    this.#settle("broken");
+    return failure;
+  };
+}
