@@ -12,7 +12,7 @@ const MAY_IMPORT = {
   "lib/sync/": [...CORE, "lib/join/"],
   "lib/stream/": CORE,
   "lib/http/": [...CORE, "lib/sync/"],
-  "lib/hono/": [...CORE, "lib/sync/", "lib/http/"],
+  "lib/hono/": [...CORE, "lib/http/"],
   "lib/workers/": [...CORE, "node:worker_threads"],
   "lib/testing/": [...CORE, "node:", "@sinonjs/fake-timers"],
   "server/": ["@corral/corral", "@std/", "hono"],

@@ -6,7 +6,6 @@ import { isObject } from "./_values.ts";
 interface InnerBody {
   streamOrStatic: unknown;
   source?: unknown;
-  length: number | null;
   consume(): unknown;
 }
 
@@ -19,6 +18,7 @@ interface InnerResponse {
 interface InnerRequest {
   method: string;
   body: InnerBody | null;
+  header(name: string): string | null;
   onCancel(callback: () => void): void;
 }
 
@@ -75,9 +75,27 @@ function servedRecordOf(request: Request): InnerRequest | undefined {
 }
 
 /**
+ * Whether a disconnect can still be found later. Over HTTP/1, which has a Host header, Deno remembers
+ * it. A signal that exists already may tell of one now. In doubt it says "no", which is only slower.
+ */
+export function canWatchLater(request: Request): boolean {
+  return !!servedRecordOf(request)?.header?.("host") &&
+    hidden(request, "signalCache") === undefined;
+}
+
+/** Whether the request has been upgraded or answered. Without the record, it may have been. */
+export function isClosed(request: Request): boolean {
+  try {
+    return servedRecordOf(request)!.header("host"), false;
+  } catch {
+    return true;
+  }
+}
+
+/**
  * Calls `ended` when the request is cancelled, or after its response. That is when its signal would
- * abort, which costs as much as the rest of a quick request, and on HTTP/2 never does if it is
- * first read after the reset. Gives `false` if the caller must use the signal after all.
+ * abort, which costs as much as the rest of a quick request. On HTTP/2 neither tells of a reset
+ * that came before the call. Gives `false` if the caller must use the signal after all.
  */
 export function onRequestEnd(request: Request, ended: () => void): boolean {
   const inner = servedRecordOf(request);
@@ -101,14 +119,50 @@ export interface BodyResource {
   close(): void;
   /** Hands a body that nobody has touched back to Deno. */
   release(): void;
+  /** Keeps Deno from closing it when the response leaves. */
+  keep(): void;
 }
 
 /** Whoever has taken a body over. */
 export interface BodyReader {
   /** What the request's body is from now on, or `undefined` for Deno's own stream. */
   stream(): ReadableStream<Uint8Array> | undefined;
-  /** `text()` or the like has been called. `readAll` is Deno's own way, which is quicker. */
+  /** For `text()` and the like. `readAll` is Deno's quick way, and `undefined` means the stream. */
   collect(readAll: () => unknown): unknown;
+}
+
+/** Stands in for a request's `InnerBody`, whose other methods it inherits. */
+class TakenBody implements InnerBody {
+  readonly source = null;
+  readonly #request: Request;
+  readonly #original: InnerBody;
+  readonly #reader: BodyReader;
+  #replaced: unknown = undefined;
+
+  constructor(request: Request, original: InnerBody, reader: BodyReader) {
+    this.#request = request;
+    this.#original = original;
+    this.#reader = reader;
+  }
+
+  get streamOrStatic(): unknown {
+    return this.#replaced ?? this.#reader.stream() ?? this.#original.streamOrStatic;
+  }
+
+  set streamOrStatic(stream: unknown) {
+    this.#replaced = stream;
+  }
+
+  /** With it, `fetch(url, request)` still sends a `Content-Length`. */
+  get length(): number | null {
+    const length = this.#request.headers.get("content-length");
+    return length === null ? null : Number(length);
+  }
+
+  consume(): unknown {
+    return this.#reader.collect(() => this.#original.consume()) ??
+      this.#original.consume.call(this);
+  }
 }
 
 /**
@@ -122,35 +176,35 @@ export function takeOverBody(
 ): BodyResource | "whole" | undefined {
   const inner = servedRecordOf(request);
   if (inner === undefined) return undefined;
-  const body = inner.body ?? bodyOfGet(inner);
+  const isShown = inner.method !== "GET" && inner.method !== "HEAD";
+  const body = isShown ? inner.body : bodyOfGet(inner);
   const native = body?.streamOrStatic;
   if (!(native instanceof ReadableStream)) return isObject(native) ? "whole" : undefined;
   const backing = hidden<{ rid: number; autoClose: boolean } | null>(native, "[[resourceBacking]]");
   if (backing === null) return "whole";
   const core = (Reflect.get(Deno, Reflect.get(Deno, "internal")) as { core?: Partial<Core> })?.core;
   const { read, tryClose } = core ?? {};
-  const { consume } = body!;
-  if (!backing?.autoClose || native.locked || !read || !tryClose || !consume) return undefined;
+  if (!backing?.autoClose || native.locked || !read || !tryClose || !body?.consume) {
+    return undefined;
+  }
 
-  let replaced: unknown;
   backing.autoClose = false;
-  body!.consume = () => reader.collect(() => consume.call(body));
-  Object.defineProperty(body, "streamOrStatic", {
-    get: () => replaced ?? reader.stream() ?? native,
-    set: (stream) => replaced = stream,
-  });
-  // With it, `fetch(url, request)` still sends a `Content-Length`.
-  const length = request.headers.get("content-length");
-  if (length !== null) body!.length = Number(length);
+  if (!("unusable" in TakenBody.prototype)) {
+    Object.setPrototypeOf(TakenBody.prototype, Object.getPrototypeOf(body));
+  }
+  if (isShown) {
+    Object.defineProperty(inner, "body", { value: new TakenBody(request, body, reader) });
+  }
   return {
     // An empty buffer would panic Deno.
     read: (buffer) => read(backing.rid, buffer),
     close: () => tryClose(backing.rid),
     release: () => backing.autoClose = true,
+    keep: () => native.locked || native.getReader(),
   };
 }
 
-/** Deno hides the body of a GET, yet stops watching the connection for it. */
+/** Deno shows no body of a GET, yet stops watching for one. A reset stream has one that fails. */
 function bodyOfGet(inner: InnerRequest): InnerBody | null {
   Object.defineProperty(inner, "method", { value: "POST", configurable: true });
   const { body } = inner;

@@ -77,6 +77,7 @@ export class Delivery implements TransferListener, Stallable {
     if (completion === undefined) {
       return whenTaken(c, (final) => !body.stream.locked && isBuffered(final) && body.drop());
     }
+    body.isForSocket = true;
     watch.responseBegan();
     completion.then(() => body.drop(), () => body.drop());
   }

@@ -1,6 +1,6 @@
 import type { Context, Next } from "hono";
 import { after, Timer } from "../base/_timer.ts";
-import { NOTHING } from "../base/_values.ts";
+import { ignore, NOTHING } from "../base/_values.ts";
 import {
   Cancellation,
   type Driver,
@@ -14,12 +14,13 @@ import {
   suppressedErrors,
   timeoutError,
 } from "../core/mod.ts";
-import { type ClientListener, ClientWatch } from "../http/_client_watch.ts";
+import { type ClientListener, ClientWatch, YOUNG_MS } from "../http/_client_watch.ts";
 import { asksForWebSocket } from "../http/_handshake.ts";
 import type { Visit } from "../http/_visit.ts";
 import * as context from "./_context.ts";
 import { Delivery } from "./_delivery.ts";
-import { clientTimeout, reportLate, type Settings } from "./_settings.ts";
+import { clientTimeout, reportLate } from "./_settings.ts";
+import type { ScopedOptions } from "./types.ts";
 
 const STATUS_TEXTS = {
   499: "Client Closed Request",
@@ -53,7 +54,7 @@ export class Exchange implements Driver, ClientListener {
   delivery: Delivery | undefined = undefined;
   #state: State = "handling";
   #verdict: Verdict | undefined = undefined;
-  #settings: Settings;
+  #settings: ScopedOptions;
   #clientTimeout = Infinity;
   /** Where `scoped()` stands in Hono's chain. */
   readonly #level: number;
@@ -62,7 +63,7 @@ export class Exchange implements Driver, ClientListener {
   #unwound: Promise<void> | undefined = undefined;
   #unpatch: (() => void) | undefined = undefined;
 
-  constructor(c: Context, settings: Settings) {
+  constructor(c: Context, settings: ScopedOptions) {
     const visit = this.visit = context.visitOf(c);
     const { method, path, raw, routeIndex } = c.req;
     const name = `${method} ${path}`;
@@ -102,20 +103,29 @@ export class Exchange implements Driver, ClientListener {
   }
 
   /** Applies a second `scoped()`. The timeout still counts from the start of the request. */
-  override(settings: Settings): void {
+  override(settings: ScopedOptions): void {
     this.#settings = { ...this.#settings, ...settings };
     this.#setDeadline(performance.now() - this.owner.bornAt);
   }
 
   #setDeadline(elapsed: number): void {
     if (this.#isCancelled) return;
-    const { timeout = Infinity, deadlineHeader, timers } = this.#settings;
+    const { timeout = Infinity, deadlineHeader } = this.#settings;
     this.#clientTimeout = Math.min(this.#clientTimeout, clientTimeout(this.c, deadlineHeader));
     const ms = Math.min(timeout, this.#clientTimeout);
     if (ms <= elapsed) return this.#timeOut(ms);
-    const expire = () => this.#timeOut(ms);
-    const isShared = ms - elapsed === timeout && this.watch.isServed;
-    this.owner.setDeadline(isShared ? timers?.after(expire) : after(ms - elapsed, expire));
+    // A timer costs a tenth of a quick request, so one that is young does without.
+    const isPutOff = this.watch.isYoung && ms - elapsed > 2 * YOUNG_MS && ms < Infinity;
+    this.owner.setDeadline(
+      isPutOff
+        ? { dueAt: this.owner.bornAt + ms, stop: ignore }
+        : after(ms - elapsed, () => this.#timeOut(ms)),
+    );
+  }
+
+  /** A birth is rounded down to a millisecond, and the timeout must not come early. */
+  matured(): void {
+    if (this.#state === "handling") this.#setDeadline(performance.now() - this.owner.bornAt - 1);
   }
 
   /** A handler that heeds its signal ends within this turn. Any other is answered for. */

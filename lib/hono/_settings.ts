@@ -1,18 +1,12 @@
 import type { Context } from "hono";
 import { badValue, checkDuration, checkFunction, checkOptions } from "../base/_check.ts";
-import { TimerQueue } from "../base/_timer_queue.ts";
 import type { ScopedOptions } from "./types.ts";
 
 const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
 const MILLISECONDS = /^\d+(\.\d+)?$/;
 
-export interface Settings extends ScopedOptions {
-  /** For `timeout`. */
-  readonly timers?: TimerQueue;
-}
-
 /** A checked copy of the options, with only those that are named. */
-export function settingsFrom(options: ScopedOptions): Settings {
+export function settingsFrom(options: ScopedOptions): ScopedOptions {
   checkOptions(options);
   const { timeout, onDisconnect, deadlineHeader: header, onError } = options;
   if (timeout !== undefined) checkDuration("timeout", timeout);
@@ -23,11 +17,7 @@ export function settingsFrom(options: ScopedOptions): Settings {
   if (header !== undefined && (typeof header !== "string" || !HEADER_NAME.test(header))) {
     throw new TypeError(badValue("deadlineHeader", "the name of a header", header));
   }
-  const named = Object.entries(options).filter(([, value]) => value !== undefined);
-  if (timeout !== undefined) {
-    named.push(["timers", timeout < Infinity ? new TimerQueue(timeout) : undefined]);
-  }
-  return Object.fromEntries(named);
+  return Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
 }
 
 /** The milliseconds that the client allows. A missing or malformed header sets no bound. */

@@ -1,12 +1,9 @@
 import type { Context } from "./_hono_types.ts";
-import { DONE, ignore } from "../base/_values.ts";
 import { ScopeClosedError } from "../core/mod.ts";
 import { OutgoingBody } from "../http/_outgoing_body.ts";
-import { Channel } from "../sync/channel.ts";
+import { ProducedChunks } from "../http/_produced_chunks.ts";
 import { exchangeFor, spawnProducer } from "./_producer.ts";
 import type { Producer } from "./types.ts";
-
-const encoder = new TextEncoder();
 
 /**
  * A response whose body `producer` writes, with the status and headers set on `c`. The producer is
@@ -29,23 +26,25 @@ const encoder = new TextEncoder();
  * ```
  */
 export function streamBody(c: Context, producer: Producer<string | Uint8Array>): Response {
-  const chunks = new Channel<{ done: boolean; value?: unknown }>();
+  const exchange = exchangeFor(c, producer);
+  const chunks = new ProducedChunks();
   let hasEnded = false;
-  const task = spawnProducer(exchangeFor(c, producer), "producer", (scope) =>
-    producer((chunk) => {
-      if (hasEnded) return Promise.reject(new ScopeClosedError("Cannot send: the body has ended"));
-      return chunks.send({ done: false, value: bytesOf(chunk) }, scope);
-    }, scope));
-  // The end queues behind any send that the producer did not await.
-  task.then(() => (hasEnded = true, chunks.send(DONE)), (error) => chunks.close(error))
-    .catch(ignore);
+  const task = spawnProducer(exchange, "producer", async (scope) => {
+    const send = (chunk: unknown) =>
+      hasEnded
+        ? Promise.reject(new ScopeClosedError("Cannot send: the body has ended"))
+        : chunks.write(chunk, scope);
+    try {
+      await producer(send, scope);
+    } finally {
+      // A failure breaks the transfer, but not before what was sent.
+      await chunks.passedOn;
+    }
+  });
+  task.then(() => (hasEnded = true, chunks.end()), (error) => chunks.fail(error));
 
-  const cancel = () => Promise.resolve(task.cancel());
-  return c.body(new OutgoingBody({ read: () => chunks.receive(), cancel }).stream);
-}
-
-/** The producer may reuse its buffer long before the bytes have left. */
-function bytesOf(chunk: unknown): unknown {
-  if (typeof chunk === "string") return encoder.encode(chunk);
-  return chunk instanceof Uint8Array ? new Uint8Array(chunk) : chunk;
+  const body = new OutgoingBody(chunks);
+  chunks.mayJoin = () => body.isForSocket;
+  chunks.onCancel = () => task.cancel();
+  return c.body(body.stream);
 }

@@ -3,6 +3,8 @@ import { badValue, checkCount, checkFunction, checkOptions } from "../base/_chec
 import { streamBody } from "./stream_body.ts";
 import type { EventsOptions, Producer, ServerEvent } from "./types.ts";
 
+const LINE_BREAK = /\r\n|\r|\n/;
+
 /**
  * As `streamBody`, for server-sent events. A comment every `keepAlive` milliseconds stops proxies
  * from closing a quiet stream.
@@ -45,12 +47,13 @@ function frame(message: ServerEvent): string {
   if (typeof message?.data !== "string") {
     throw new TypeError(badValue("data", 'a string, as in { data: "text" }', message?.data));
   }
-  let text = "";
-  for (const field of ["event", "id", "retry"] as const) {
-    const value = message[field];
-    if (value === undefined) continue;
-    if (/[\r\n\0]/.test(`${value}`)) throw new TypeError(badValue(field, "one line", value));
-    text += `${field}: ${value}\n`;
-  }
-  return `${text}data: ${message.data.replace(/\r\n|\r|\n/g, "\ndata: ")}\n\n`;
+  const { data, event, id, retry } = message;
+  const lines = LINE_BREAK.test(data) ? data.split(LINE_BREAK).join("\ndata: ") : data;
+  return `${field("event", event)}${field("id", id)}${field("retry", retry)}data: ${lines}\n\n`;
+}
+
+function field(name: string, value: string | number | undefined): string {
+  if (value === undefined) return "";
+  if (/[\r\n\0]/.test(`${value}`)) throw new TypeError(badValue(name, "one line", value));
+  return `${name}: ${value}\n`;
 }

@@ -1,33 +1,39 @@
 // The ways to learn that a client has left before its response began.
 
-import { onRequestEnd } from "../base/_deno.ts";
+import { canWatchLater, isClosed, onRequestEnd } from "../base/_deno.ts";
+import { TimerQueue } from "../base/_timer_queue.ts";
 import { nextTurn } from "../base/_turns.ts";
 import { isObject } from "../base/_values.ts";
 import { causeChain } from "../core/mod.ts";
 import { asksForWebSocket } from "./_handshake.ts";
-import { type Polled, startPolling, stopPolling } from "./_poller.ts";
+import { startPolling, stopPolling } from "./_poller.ts";
 import { Upload } from "./_upload.ts";
 import { type Client, mayHaveBody, type Visit } from "./_visit.ts";
 
 /** The most that Deno reads before it dispatches a request. */
 const FIRST_READ_BYTES = 1024;
 
+/** Most requests are over by this age, and have then cost next to nothing to watch. */
+export const YOUNG_MS = 20;
+const young = new TimerQueue(YOUNG_MS - 1);
+
 export interface ClientListener {
   clientLeft(): void;
+  /** The request is no longer young. */
+  matured(): void;
 }
 
 /** Tells `listener` when the client leaves: by the relay, by Deno, or by a read of the body. */
-export class ClientWatch implements Polled {
+export class ClientWatch {
   hasLeft = false;
-  /** Whether the request came from `Deno.serve`, and not from a test or another server. */
-  isServed = false;
   readonly #request: Request;
   readonly #listener: ClientListener;
   readonly #client: Client | undefined;
   #upload: Upload | undefined = undefined;
   #signal: AbortSignal | undefined = undefined;
   #state: "watching" | "relayOnly" | "stopped" = "watching";
-  #isPolled = false;
+  #youth: { stop(): void } | undefined = undefined;
+  #isPutOff = false;
   /** Whether the body can still be read once the response has left. */
   #keepsBody = true;
 
@@ -37,19 +43,43 @@ export class ClientWatch implements Polled {
     this.#listener = listener;
   }
 
+  /** Whether `matured` is yet to be called. A request from a test or another server is never young. */
+  get isYoung(): boolean {
+    return this.#youth !== undefined;
+  }
+
   /** `env` is what the server has passed beside the request. */
   start(visit: Visit | undefined, env: unknown): void {
-    const client = this.#client;
+    const [request, client] = [this.#request, this.#client];
+    const hasBody = mayHaveBody(request);
+    this.#isPutOff = client === undefined && !hasBody && canWatchLater(request);
+    const upload = !hasBody ? "whole" : visit === undefined ? Upload.of(request) : visit.upload;
+    if (this.#isPutOff || visit !== undefined || upload instanceof Upload) {
+      this.#youth = young.after(() => this.#mature());
+    }
     if (client !== undefined) this.#watchRelay(client);
-    if (client === undefined || client.mayMultiplex) this.#watchDeno();
-    if (client === undefined && !mayHaveBody(this.#request)) return this.#pollIf(this.isServed);
-    const upload = visit === undefined ? Upload.of(this.#request) : visit.upload;
+    if (!this.#isPutOff && client?.mayMultiplex !== false) this.#watchDeno();
     if (upload instanceof Upload) this.#watchUpload(upload);
-    else if (upload === undefined && client === undefined) warnIfBlind(this.#request, env);
+    else if (upload === undefined && client === undefined) warnIfBlind(request, env);
+  }
+
+  #mature(): void {
+    this.#youth = undefined;
+    this.#listener.matured();
+    if (this.#state !== "watching" || this.hasLeft || this.#client !== undefined) return;
+    // A request that has been upgraded, or answered at its timeout, is closed.
+    if (this.#isPutOff && isClosed(this.#request)) return;
+    if (this.#isPutOff) {
+      this.#watchDeno();
+      const upload = Upload.of(this.#request);
+      if (upload instanceof Upload) this.#watchUpload(upload);
+    }
+    if (this.#upload === undefined || this.hasLeft) return;
+    startPolling(this.#upload);
+    this.#upload.probe();
   }
 
   #watchRelay(client: Client): void {
-    this.isServed = true;
     if (!client.hasLeft) return void client.onLeave.add(this.#left);
     // A client that has only stopped sending gets an answer that needs no waiting, as from Deno.
     nextTurn().then(this.#left);
@@ -57,7 +87,7 @@ export class ClientWatch implements Polled {
   }
 
   #watchDeno(): void {
-    if (onRequestEnd(this.#request, this.#denoEnded)) return void (this.isServed = true);
+    if (onRequestEnd(this.#request, this.#denoEnded)) return;
     this.#signal = this.#request.signal;
     if (this.#signal.aborted) this.handleEvent();
     else this.#signal.addEventListener("abort", this);
@@ -67,22 +97,10 @@ export class ClientWatch implements Polled {
     this.#upload = upload;
     upload.onLeft = () => this.#clientLeft();
     if (upload.error !== undefined) this.#clientLeft();
-    this.#pollIf(!this.hasLeft && this.#client === undefined);
   }
 
-  #pollIf(mustPoll: boolean): void {
-    if (mustPoll && !this.#isPolled && this.#state === "watching") startPolling(this);
-    else if (!mustPoll && this.#isPolled) stopPolling(this);
-    this.#isPolled = mustPoll && this.#state === "watching";
-  }
-
-  poll(): void {
-    if (this.#upload !== undefined) return this.#upload.probe();
-    // A GET seldom has a body, so only one that lasts is asked.
-    const upload = announcedSize(this.#request) > 0 ? Upload.of(this.#request) : undefined;
-    if (!(upload instanceof Upload)) return this.#pollIf(false);
-    this.#watchUpload(upload);
-    upload.probe();
+  #stopPolling(): void {
+    if (this.#upload !== undefined && !this.isYoung) stopPolling(this.#upload);
   }
 
   /** The signal has aborted, as it also does at an upgrade. */
@@ -102,7 +120,7 @@ export class ClientWatch implements Polled {
   #clientLeft(): void {
     if (this.hasLeft) return;
     this.hasLeft = true;
-    this.#pollIf(false);
+    this.#stopPolling();
     this.#listener.clientLeft();
   }
 
@@ -119,7 +137,7 @@ export class ClientWatch implements Polled {
   /** The response has begun. From here on, Deno tells of a disconnect by cancelling its body. */
   responseBegan(): void {
     if (this.#state !== "watching") return;
-    this.#pollIf(false);
+    this.#stopPolling();
     this.#state = "relayOnly";
     this.#signal?.removeEventListener("abort", this);
     this.#upload?.stop();
@@ -128,6 +146,7 @@ export class ClientWatch implements Polled {
   stop(hasChildren: boolean): void {
     this.responseBegan();
     this.#state = "stopped";
+    this.#youth?.stop();
     this.#client?.onLeave.delete(this.#left);
     if (hasChildren && this.#client !== undefined) this.#keepsBody = isBeingRead(this.#request);
   }
@@ -147,30 +166,14 @@ function isBeingRead(request: Request): boolean {
   return mayHaveBody(request) && (request.bodyUsed || request.body?.locked === true);
 }
 
-/** Deno closes a request when it is upgraded or answered, and then refuses to give its body. */
-function isClosed(request: Request): boolean {
-  try {
-    return void request.body, false;
-  } catch {
-    return true;
-  }
-}
-
-function announcedSize(request: Request): number {
-  try {
-    const { headers } = request;
-    return headers.has("transfer-encoding") ? Infinity : Number(headers.get("content-length"));
-  } catch {
-    return 0;
-  }
-}
-
 let hasWarned = false;
 
 function warnIfBlind(request: Request, env: unknown): void {
   if (hasWarned || !("Deno" in globalThis) || !isObject(env) || !("completed" in env)) return;
   // HTTP/2 has no blind spot, and seldom a Host header.
-  if (announcedSize(request) <= FIRST_READ_BYTES || !request.headers.has("host")) return;
+  const { headers } = request;
+  const isLarge = Number(headers.get("content-length")) > FIRST_READ_BYTES;
+  if (!headers.has("host") || !isLarge && !headers.has("transfer-encoding")) return;
   hasWarned = true;
   console.warn(
     "Corral: cannot see the disconnect of a request with a body. Put scoped() before middleware " +

@@ -35,6 +35,8 @@ const bodies = new WeakMap<ReadableStream, OutgoingBody>();
 /** A streamed response, passed on chunk by chunk to see how it ends. */
 export class OutgoingBody implements Transfer {
   readonly stream: ReadableStream<Uint8Array>;
+  /** Whether it is the response of a real server. */
+  isForSocket = false;
   readonly #source: ChunkSource;
   #listener: TransferListener | undefined = undefined;
   #controller!: ReadableStreamDefaultController<Uint8Array>;

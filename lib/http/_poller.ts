@@ -1,7 +1,7 @@
 import { TimerQueue } from "../base/_timer_queue.ts";
 
 export interface Polled {
-  poll(): void;
+  probe(): void;
 }
 
 const TICK_MS = 20;
@@ -37,7 +37,7 @@ function tick(): void {
         members.delete(request);
         AGE_GROUPS[index + 1]!.members.set(request, ticks);
       }
-      request.poll();
+      request.probe();
     });
   }
 }

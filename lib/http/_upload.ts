@@ -41,7 +41,7 @@ export class Upload implements BodyReader {
   }
 
   collect(readAll: () => unknown): unknown {
-    if (this.#reader !== "nobody") return readAll();
+    if (this.#reader !== "nobody") return undefined;
     [this.#reader, this.#state] = ["Deno", "reading"];
     return (readAll() as Promise<Uint8Array>).then((bytes) => {
       this.#settle("arrived");
@@ -81,8 +81,9 @@ export class Upload implements BodyReader {
       this.#reader = "Deno";
       return this.#resource.release();
     }
-    // Deno closes a body that nobody is reading when the response leaves.
+    // A body that nobody is reading is closed when the response leaves.
     this.#outlastsResponse = this.#reader === "Deno" || this.#stream?.locked === true;
+    if (this.#outlastsResponse) this.#resource.keep();
     this.#advance();
   }
 

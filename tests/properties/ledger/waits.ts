@@ -22,7 +22,8 @@ export async function interruptible({ interrupt, pause = 0 }, frame, wait, befor
   const { ledger } = frame;
   if (interrupt === undefined) return await wait(frame.scope.signal).then(() => false);
   const signal = abortsAfter(interrupt, beforeAbort);
-  const latest = performance.now() + interrupt.ms + pause;
+  // The fake clock makes a zero timeout last a millisecond if it is set within another timer.
+  const latest = performance.now() + Math.max(1, interrupt.ms) + pause;
   try {
     await wait(signal);
     ledger.expect(performance.now() <= latest, "wait outlasted its cancellation", frame.name);
