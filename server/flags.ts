@@ -12,6 +12,7 @@ Usage: deno run server [flags]
   --timeout MS           the longest that a request may take (30000)
   --grace MS             how long a shutdown lets requests finish (10000)
   --max-requests N       answers 503 past this many requests in progress (10000)
+  --direct               serves without the relay: faster, for use behind a proxy
   --inspect              shows the live task tree, with everybody's requests, on the page
   --help                 shows this text
 `;
@@ -19,6 +20,7 @@ Usage: deno run server [flags]
 export interface Flags {
   help: boolean;
   inspect: boolean;
+  direct: boolean;
   port: number;
   host: string;
   upstreams: Map<string, string>;
@@ -32,13 +34,13 @@ export interface Flags {
 type Parsed =
   & Partial<Record<"port" | "host" | "timeout" | "grace" | "max-requests", string>>
   & Record<"_" | "upstream" | "forward-header", string[]>
-  & Record<"help" | "inspect", boolean>;
+  & Record<"help" | "inspect" | "direct", boolean>;
 
 /** Throws an error of one line for a bad flag. `PORT` is read only if `--port` is absent. */
 export function parseFlags(args: string[], envPort: () => string | undefined): Flags {
   const flags = parseArgs(args, {
     string: ["port", "host", "upstream", "forward-header", "timeout", "grace", "max-requests"],
-    boolean: ["help", "inspect"],
+    boolean: ["help", "inspect", "direct"],
     collect: ["upstream", "forward-header"],
     alias: { h: "help" },
     unknown: refuseUnknown,
@@ -48,6 +50,7 @@ export function parseFlags(args: string[], envPort: () => string | undefined): F
   return {
     help: flags.help,
     inspect: flags.inspect,
+    direct: flags.direct,
     port: flags.port === undefined
       ? wholeNumber("PORT", envPort() || "8000", 0, 65_535)
       : wholeNumber("--port", flags.port, 0, 65_535),

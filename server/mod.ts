@@ -33,9 +33,9 @@ function start(flags: Flags): void {
 }
 
 function listen(app: App, flags: Flags, onShed: (request: Request) => void): Server {
-  const { host, port, grace, maxRequests } = flags;
+  const { host, port, grace, maxRequests, direct } = flags;
   try {
-    return serve(app, { hostname: host, port, grace, maxRequests, onShed, onListen() {} });
+    return serve(app, { hostname: host, port, grace, maxRequests, direct, onShed, onListen() {} });
   } catch (error) {
     const reason = error instanceof Deno.errors.AddrInUse
       ? "the port is in use; choose another with --port"

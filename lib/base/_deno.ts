@@ -6,6 +6,8 @@ import { isObject } from "./_values.ts";
 interface InnerBody {
   streamOrStatic: unknown;
   source?: unknown;
+  length: number | null;
+  readonly stream?: ReadableStream;
   consume(): unknown;
 }
 
@@ -119,6 +121,8 @@ export interface BodyResource {
   close(): void;
   /** Hands a body that nobody has touched back to Deno. */
   release(): void;
+  /** `stream` as `fetch` can forward it: with the request's `Content-Length`, and not in chunks. */
+  withLength(stream: ReadableStream<Uint8Array>): ReadableStream<Uint8Array>;
   /** Keeps Deno from closing it when the response leaves. */
   keep(): void;
 }
@@ -134,13 +138,12 @@ export interface BodyReader {
 /** Stands in for a request's `InnerBody`, whose other methods it inherits. */
 class TakenBody implements InnerBody {
   readonly source = null;
-  readonly #request: Request;
+  readonly length = null;
   readonly #original: InnerBody;
   readonly #reader: BodyReader;
   #replaced: unknown = undefined;
 
-  constructor(request: Request, original: InnerBody, reader: BodyReader) {
-    this.#request = request;
+  constructor(original: InnerBody, reader: BodyReader) {
     this.#original = original;
     this.#reader = reader;
   }
@@ -151,12 +154,6 @@ class TakenBody implements InnerBody {
 
   set streamOrStatic(stream: unknown) {
     this.#replaced = stream;
-  }
-
-  /** With it, `fetch(url, request)` still sends a `Content-Length`. */
-  get length(): number | null {
-    const length = this.#request.headers.get("content-length");
-    return length === null ? null : Number(length);
   }
 
   consume(): unknown {
@@ -193,15 +190,37 @@ export function takeOverBody(
     Object.setPrototypeOf(TakenBody.prototype, Object.getPrototypeOf(body));
   }
   if (isShown) {
-    Object.defineProperty(inner, "body", { value: new TakenBody(request, body, reader) });
+    Object.defineProperty(inner, "body", { value: new TakenBody(body, reader) });
   }
   return {
     // An empty buffer would panic Deno.
     read: (buffer) => read(backing.rid, buffer),
     close: () => tryClose(backing.rid),
     release: () => backing.autoClose = true,
+    withLength: (stream) =>
+      withLength(stream, body, isClosed(request) ? null : inner.header("content-length")),
     keep: () => native.locked || native.getReader(),
   };
+}
+
+/**
+ * Deno knows the length only of a stream that it has made of a whole body, so `stream` trades
+ * controllers with such a one. Failing that, it stays as it is.
+ */
+function withLength(
+  stream: ReadableStream,
+  like: InnerBody,
+  length: string | null,
+): ReadableStream {
+  const controller = hidden<object>(stream, "[[controller]]");
+  if (length === null || !controller || hidden(controller, "[[stream]]") !== stream) return stream;
+  const whole: InnerBody = Reflect.construct(like.constructor, [{ consumed: false }]);
+  whole.length = Number(length);
+  const sized = whole.stream ?? stream;
+  Reflect.set(hidden<object>(sized, "[[controller]]")!, symbols["[[stream]]"]!, stream);
+  Reflect.set(sized, symbols["[[controller]]"]!, controller);
+  Reflect.set(controller, symbols["[[stream]]"]!, sized);
+  return sized;
 }
 
 /** Deno shows no body of a GET, yet stops watching for one. A reset stream has one that fails. */

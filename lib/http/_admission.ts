@@ -87,13 +87,19 @@ export class Admission implements Host {
   /** A request has ended once its answer is sent. What is no `Response` is Deno's to refuse. */
   #answered(response: Response, { info, client, upload }: Visit, ended: () => void): Answer {
     if (upload instanceof Upload) upload.stop();
-    if (!(response instanceof Response)) return ended(), response;
-    if (client !== undefined && response.status === 101) client.uses++;
-    const isWhole = isBuffered(response);
-    const isLarge = isWhole && this.#maxRequests < Infinity && bufferedSize(response) > PART_BYTES;
-    if (isWhole && !isLarge || response.bodyUsed) return ended(), response;
-    info.completed.then(ended, ended);
-    return isLarge ? inParts(response) : response;
+    let isSending = false;
+    try {
+      if (!(response instanceof Response)) return response;
+      if (client !== undefined && response.status === 101) client.uses++;
+      const isWhole = isBuffered(response);
+      const isLarge = isWhole && this.#maxRequests < Infinity &&
+        bufferedSize(response) > PART_BYTES;
+      isSending = (!isWhole || isLarge) && !response.bodyUsed;
+      return isSending && isLarge ? inParts(response) : response;
+    } finally {
+      if (isSending) info.completed.then(ended, ended);
+      else ended();
+    }
   }
 
   #shed(request: Request, detail: string): Response {

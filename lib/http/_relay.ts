@@ -19,6 +19,7 @@ export class Relay {
   /** By the port from which each reaches the inner server. */
   readonly #byPort = new Map<number, Connection>();
   #isAccepting = true;
+  #isRef = true;
   #drained: (() => void) | undefined;
 
   constructor(options: Deno.TcpListenOptions) {
@@ -49,7 +50,9 @@ export class Relay {
     try {
       const inner = await Deno.connect({ hostname: LOOPBACK, port });
       this.#byPort.set(localPort = inner.localAddr.port, connection);
-      await connection.relay(inner);
+      const relayed = connection.relay(inner);
+      if (!this.#isRef) connection.setRef(false);
+      await relayed;
     } finally {
       connection.close();
       if (this.#byPort.get(localPort) === connection) this.#byPort.delete(localPort);
@@ -64,8 +67,10 @@ export class Relay {
   }
 
   setRef(isRef: boolean): void {
+    this.#isRef = isRef;
     if (isRef) this.#listener.ref();
     else this.#listener.unref();
+    for (const connection of this.#connections) connection.setRef(isRef);
   }
 
   stopAccepting(): void {

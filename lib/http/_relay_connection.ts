@@ -78,6 +78,10 @@ export class Connection implements Client {
     this.isHttp10 = String.fromCharCode(...first.subarray(lineEnd - 8, lineEnd)) === "HTTP/1.0";
   }
 
+  setRef(isRef: boolean): void {
+    for (const socket of [this.#outer, this.#inner]) isRef ? socket?.ref() : socket?.unref();
+  }
+
   release(): void {
     this.#hasUnclaimedBytes = false;
     this.#released?.();

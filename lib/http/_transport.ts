@@ -13,8 +13,8 @@ export class Transport {
   readonly #admission: Admission;
   readonly #http: HttpServer;
   readonly #relayed: Promise<void> | undefined;
-  /** How the URL of a request without a Host header begins, behind the relay. */
-  #innerOrigin: string | undefined = undefined;
+  /** What Deno puts in the URL of a request that has no Host header. */
+  #innerHost: string | undefined = undefined;
 
   constructor(admission: Admission, options: Options) {
     const { hostname = "0.0.0.0", port = 8000, reusePort, tcpBacklog, onError = logError } =
@@ -68,10 +68,9 @@ export class Transport {
 
   #hideInnerAddress(request: Request, { hostname, port }: Deno.NetAddr): void {
     const { url } = request;
-    const inner = this.#innerOrigin ??= `://${LOOPBACK}:${this.#http.addr?.port}/`;
-    const at = url.startsWith("https") ? 5 : 4;
-    if (!url.startsWith(inner, at) || request.headers.has("host")) return;
-    const host = hostname === "0.0.0.0" || hostname === "::" ? "localhost" : bracketed(hostname);
+    const inner = this.#innerHost ??= `://localhost:${this.#http.addr?.port}/`;
+    if (!url.startsWith(inner, url.indexOf(":")) || request.headers.get("host")) return;
+    const host = ["0.0.0.0", "::", LOOPBACK].includes(hostname) ? "localhost" : bracketed(hostname);
     Object.defineProperty(request, "url", { value: url.replace(inner, `://${host}:${port}/`) });
   }
 

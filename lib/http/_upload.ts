@@ -14,7 +14,7 @@ const NO_DATA = new Uint8Array(1);
 /** The body of one request, read on the handler's behalf, and kept open until `stop`. */
 export class Upload implements BodyReader {
   /** What reading the body fails with, once the client has left. */
-  error: DOMException | undefined = undefined;
+  error: unknown = undefined;
   /** Hears that the client has left. */
   onLeft: () => void = ignore;
   /** Who reads it: nobody yet, `text()` or the like, or this class, for a stream or ahead of one. */
@@ -52,18 +52,20 @@ export class Upload implements BodyReader {
   stream(): ReadableStream<Uint8Array> | undefined {
     if (this.#reader === "Deno") return undefined;
     this.#reader = "Corral";
-    return this.#stream ??= new ReadableStream({
-      type: "bytes",
-      start: (controller) => void (this.#controller = controller),
-      pull: () => {
-        this.#isWanted = true;
-        this.#advance();
-      },
-      cancel: () => {
-        this.#controller = undefined;
-        this.#advance();
-      },
-    });
+    return this.#stream ??= this.#resource.withLength(
+      new ReadableStream({
+        type: "bytes",
+        start: (controller) => void (this.#controller = controller),
+        pull: () => {
+          this.#isWanted = true;
+          this.#advance();
+        },
+        cancel: () => {
+          this.#controller = undefined;
+          this.#advance();
+        },
+      }),
+    );
   }
 
   /** Looks at the connection: by a read past the body's end, or else by reading ahead. */
@@ -143,7 +145,7 @@ export class Upload implements BodyReader {
     if (hadArrived && !this.#isWatched) return;
     const hasLeft = this.#isWatched || this.#outlastsResponse;
     const failure = hasLeft
-      ? this.error ??= new DOMException("The client has left", "AbortError")
+      ? this.error ??= cause
       : new Error("Cannot read the request's body: begin before the response is sent", { cause });
     if (!hadArrived) this.#failure = failure;
     if (hasLeft) this.onLeft();
