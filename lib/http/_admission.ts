@@ -63,7 +63,14 @@ export class Admission implements Host {
     // The relay sees a connection close, but not a stream of HTTP/2, which has no Host header.
     const isRelayed = client !== undefined && (!client.mayMultiplex || request.headers.has("host"));
     const upload = isUpload && !isRelayed ? Upload.of(request) : undefined;
-    const visit: Visit = { host: this, request, info, client, upload };
+    const visit: Visit = {
+      host: this,
+      request,
+      info,
+      client,
+      upload,
+      isHalfClosed: !!client?.hasLeft,
+    };
     (request as Visited)[VISIT] = visit;
     const env = new Env(visit, client?.remoteAddr ?? info.remoteAddr);
     this.#count(1, isUpload, client);

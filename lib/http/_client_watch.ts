@@ -57,7 +57,7 @@ export class ClientWatch {
     if (this.#isPutOff || visit !== undefined || upload instanceof Upload) {
       this.#youth = young.after(() => this.#mature());
     }
-    if (client !== undefined) this.#watchRelay(client);
+    if (client !== undefined) this.#watchRelay(client, visit!.isHalfClosed);
     if (!this.#isPutOff && client?.mayMultiplex !== false) this.#watchDeno();
     if (upload instanceof Upload) this.#watchUpload(upload);
     else if (upload === undefined && client === undefined) warnIfBlind(request, env);
@@ -79,11 +79,11 @@ export class ClientWatch {
     this.#upload.probe();
   }
 
-  #watchRelay(client: Client): void {
+  #watchRelay(client: Client, isHalfClosed: boolean): void {
     if (!client.hasLeft) return void client.onLeave.add(this.#left);
     // A client that has only stopped sending gets an answer that needs no waiting, as from Deno.
-    nextTurn().then(this.#left);
-    if (this.#request.signal.aborted) this.#left();
+    if (isHalfClosed) nextTurn().then(this.#left);
+    else this.#left();
   }
 
   #watchDeno(): void {

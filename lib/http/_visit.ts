@@ -39,6 +39,8 @@ export interface Visit {
   readonly request: Request;
   readonly info: { readonly completed: Promise<void> };
   readonly client: Client | undefined;
+  /** Whether the client had stopped sending before the request was dispatched. */
+  readonly isHalfClosed: boolean;
   /** Taken over before any middleware could read it, unless the relay watches the client. */
   readonly upload: Upload | "whole" | undefined;
 }
