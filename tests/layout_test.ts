@@ -13,6 +13,8 @@ const MAY_IMPORT = {
   "lib/stream/": CORE,
   "lib/http/": [...CORE, "lib/sync/"],
   "lib/hono/": [...CORE, "lib/http/"],
+  "lib/pg/": CORE,
+  "lib/process/": CORE,
   "lib/workers/": [...CORE, "node:worker_threads"],
   "lib/testing/": [...CORE, "node:", "@sinonjs/fake-timers"],
   "server/": ["@corral/corral", "@std/", "hono"],

@@ -64,8 +64,22 @@ export function failureIn(error: unknown, reason: unknown): unknown {
   if (reason !== NOTHING && error === reason) return NOTHING;
   if (reason !== NOTHING && isAbort(error)) return failureBehind(error);
   if (read(error, "name") === "SuppressedError") return failureInPair(error, reason);
-  return reason !== NOTHING && causeChain(error).includes(reason) ? NOTHING : error;
+  if (reason === NOTHING) return error;
+  const isEcho = (link: unknown) => link === reason || LIBRARY_ECHOES.some((test) => test(link));
+  return causeChain(error).some(isEcho) ? NOTHING : error;
 }
+
+/** How libraries that heed a signal tell of it, with neither its reason nor an `AbortError`. */
+const LIBRARY_ECHOES: readonly ((error: unknown) => boolean)[] = [
+  // axios
+  (error) => read(error, "code") === "ERR_CANCELED",
+  // PostgreSQL, through `postgres`, `pg` or Kysely. Only its text tells a statement_timeout apart.
+  (error) => read(error, "code") === "57014" && !/timeout/.test(String(read(error, "message"))),
+  // `postgres`, when the database does not answer its cancel request
+  (error) => read(error, "code") === "CANCEL_UNANSWERED",
+  // `redis`, for a command that it had not yet sent. Its error has the name "Error".
+  (error) => read(read(error, "constructor"), "name") === "AbortError",
+];
 
 /** An abort that was a failure further down may carry real ones, which must not vanish with it. */
 function failureBehind(abort: unknown): unknown {

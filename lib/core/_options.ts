@@ -56,7 +56,8 @@ export function checkJoinOptions(options: JoinOptions<never>): void {
 
 export function checkSpawnOptions(options: SpawnOptions): void {
   checkOptions(options);
-  const { name, timeout, priority, shield, background } = options;
+  const { name, timeout, priority, shield, background, interrupt } = options;
+  if (interrupt !== undefined) checkFunction("interrupt", interrupt);
   checkType("name", name, "string");
   checkType("shield", shield, "boolean");
   checkType("background", background, "boolean");

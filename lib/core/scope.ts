@@ -3,7 +3,7 @@ import { open, settleCall } from "./_call.ts";
 import { reportIfRejected } from "./_failures.ts";
 import { checkJoinOptions, checkWork } from "./_options.ts";
 import type { Driver, Owner } from "./_owner.ts";
-import { start } from "./_scope_handle.ts";
+import { interruptible, start } from "./_scope_handle.ts";
 import { Slots } from "./_slots.ts";
 import { TaskHandle } from "./_task.ts";
 import type { ScopeOptions, Work } from "./types.ts";
@@ -61,6 +61,8 @@ export function scope<T>(body: Work<T>, options: ScopeOptions<T> = {}): Promise<
   checkWork(body);
   checkJoinOptions(options);
   const driver = new ScopeCall(options);
-  start(open(options, "linked", driver), body);
+  const { interrupt } = options;
+  if (interrupt !== undefined) checkFunction("interrupt", interrupt);
+  start(open(options, "linked", driver), interrupt ? interruptible(body, interrupt) : body);
   return driver.call.promise;
 }

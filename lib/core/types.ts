@@ -77,6 +77,11 @@ export interface JoinOptions<T = unknown> extends WaitOptions {
 export interface ScopeOptions<T = unknown> extends JoinOptions<T> {
   /** Supervises: a spawned task's failure comes here, and the rest of the scope goes on. */
   onError?: (error: unknown, task: Task<unknown>) => void;
+  /**
+   * Stops a body that takes no signal. It is called once, if the scope is cancelled while its body
+   * runs, and is waited for. Whatever the body then rejects with is an echo.
+   */
+  interrupt?: () => unknown;
 }
 
 /** Options of `spawn`. */
@@ -91,4 +96,6 @@ export interface SpawnOptions {
   shield?: boolean;
   /** The task is cancelled once the owner's body and all its other tasks have ended. */
   background?: boolean;
+  /** As {@linkcode ScopeOptions.interrupt}. */
+  interrupt?: () => unknown;
 }

@@ -1,13 +1,6 @@
-import { checkCount } from "../base/_check.ts";
-import { resolved } from "../base/_turns.ts";
-import {
-  cancellerIn,
-  Releasable,
-  type Wait,
-  waitIn,
-  type WaitOptions,
-  WaitQueue,
-} from "../core/mod.ts";
+import { checkCount, checkNumber, checkOptions } from "../base/_check.ts";
+import { NOTHING } from "../base/_values.ts";
+import { cancellerIn, Releasable, Source, takeFrom, type WaitOptions } from "../core/mod.ts";
 
 /** The right to go ahead, from a `Semaphore` or a `Mutex`. Hold it with `using`. */
 export interface Permit extends Disposable {
@@ -15,17 +8,41 @@ export interface Permit extends Disposable {
   release(): void;
 }
 
-class HeldPermit extends Releasable implements Permit {
-  #giveBack: (() => void) | undefined;
+/** The free permits, and who waits for them. */
+class Stock extends Source<Permit> {
+  readonly hasEnded = false;
+  available: number;
 
-  constructor(giveBack: () => void) {
+  constructor(permits: number) {
     super();
-    this.#giveBack = giveBack;
+    this.available = permits;
+  }
+
+  get isReady(): boolean {
+    return this.available > 0;
+  }
+
+  take(count = 1): Permit {
+    this.available -= count;
+    return new HeldPermit(this, count);
+  }
+}
+
+class HeldPermit extends Releasable implements Permit {
+  readonly #stock: Stock;
+  #count: number;
+
+  constructor(stock: Stock, count: number) {
+    super();
+    this.#stock = stock;
+    this.#count = count;
   }
 
   release(): void {
-    this.#giveBack?.();
-    this.#giveBack = undefined;
+    if (this.#count === 0) return;
+    this.#stock.available += this.#count;
+    this.#count = 0;
+    this.#stock.serve();
   }
 
   [Symbol.dispose](): void {
@@ -35,7 +52,7 @@ class HeldPermit extends Releasable implements Permit {
 
 /**
  * Bounds how many hold a permit at once, across any number of scopes. Waiters are served in order,
- * and a cancelled wait holds nothing.
+ * so one that asks for many permits is not overtaken, and a cancelled wait holds nothing.
  *
  * @example
  * ```ts
@@ -51,37 +68,42 @@ class HeldPermit extends Releasable implements Permit {
  * ```
  */
 export class Semaphore {
-  readonly #waiters = new WaitQueue<Wait<Permit>>();
-  #available: number;
+  readonly #stock: Stock;
+  readonly #total: number;
 
   /** Starts with all of its `permits` free. */
   constructor(permits: number) {
     checkCount("permits", permits, 1);
-    this.#available = permits;
+    this.#stock = new Stock(this.#total = permits);
   }
 
   /** How many permits are free. */
   get available(): number {
-    return this.#available;
+    return this.#stock.available;
   }
 
-  /** Waits for a permit. */
-  acquire(options?: WaitOptions): Promise<Permit> {
+  /** Waits for `permits`, by default one, and gives them as one `Permit`. */
+  acquire(options?: WaitOptions & { permits?: number }): Promise<Permit> {
     const canceller = cancellerIn(options);
-    const permit = canceller?.cancellation === undefined ? this.tryAcquire() : undefined;
-    return permit === undefined ? waitIn(this.#waiters, canceller) : resolved(permit);
+    const count = this.#countIn(options);
+    return takeFrom(
+      this.#stock,
+      (it) => it.available < count ? NOTHING : it.take(count),
+      canceller,
+    );
   }
 
-  /** A permit, if one is free. It never overtakes a waiter. */
-  tryAcquire(): Permit | undefined {
-    if (this.#available === 0) return undefined;
-    this.#available--;
-    return new HeldPermit(this.#giveBack);
+  /** As `acquire`, if that needs no waiting. It never overtakes a waiter. */
+  tryAcquire(options?: { permits?: number }): Permit | undefined {
+    if (options !== undefined) checkOptions(options);
+    const [stock, count] = [this.#stock, this.#countIn(options)];
+    return stock.canTake && stock.available >= count ? stock.take(count) : undefined;
   }
 
-  readonly #giveBack = (): void => {
-    const next = this.#waiters.head();
-    if (next === undefined) this.#available++;
-    else next.resolve(new HeldPermit(this.#giveBack));
-  };
+  #countIn({ permits = 1 }: { permits?: number } = {}): number {
+    if (permits === 1) return 1;
+    const isValid = Number.isInteger(permits) && permits > 0 && permits <= this.#total;
+    checkNumber("permits", permits, isValid, `an integer from 1 to ${this.#total}`);
+    return permits;
+  }
 }

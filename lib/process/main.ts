@@ -1,0 +1,69 @@
+import {
+  Cancellation,
+  checkWork,
+  formatTrees,
+  type Scope,
+  scope,
+  suppressedErrors,
+  taskTree,
+  type Work,
+} from "../core/mod.ts";
+
+const EXIT_CODES = { SIGINT: 130, SIGTERM: 143 };
+/** `deno task` forwards a signal that its child has got too, so one that soon is no second. */
+const REPEAT_MS = 250;
+
+/**
+ * Runs `work` as a program's root scope. SIGINT or SIGTERM cancels it, and once its cleanups have
+ * run the process exits with 130 or 143. A second signal names what is stuck, and exits at once. A
+ * failure is printed with those that followed it, and exits with 1. On success it just resolves.
+ *
+ * @example
+ * ```ts
+ * import { main } from "@corral/corral/process";
+ *
+ * await main(async (s) => {
+ *   s.defer(() => console.log("This runs after Ctrl-C too"));
+ *   await s.sleep(5);
+ * });
+ * ```
+ */
+export function main(work: Work<unknown>): Promise<void> {
+  checkWork(work);
+  return runMain(work);
+}
+
+async function runMain(work: Work<unknown>): Promise<void> {
+  let root!: Scope;
+  let stop: { code: number; at: number; reason: unknown } | undefined;
+  using listeners = new DisposableStack();
+  for (
+    const name of Deno.build.os === "windows" ? ["SIGINT"] as const : ["SIGINT", "SIGTERM"] as const
+  ) {
+    const listener = () => {
+      if (stop === undefined) {
+        const { reason } = Cancellation.because(`The program got ${name}`);
+        stop = { code: EXIT_CODES[name], at: performance.now(), reason };
+        return root.cancel(reason);
+      }
+      if (performance.now() - stop.at < REPEAT_MS) return;
+      console.error("Corral: exiting without these tasks:\n%s", formatTrees([taskTree(root)]));
+      Deno.exit(EXIT_CODES[name]);
+    };
+    Deno.addSignalListener(name, listener);
+    listeners.defer(() => Deno.removeSignalListener(name, listener));
+  }
+  // A listener does not keep the process alive, and the work may be waiting for nothing else.
+  listeners.adopt(setInterval(() => {}, 2 ** 31 - 1), clearInterval);
+
+  try {
+    await scope((s) => work(root = s), { name: "main" });
+  } catch (error) {
+    if (stop === undefined || error !== stop.reason) {
+      console.error(error);
+      for (const later of suppressedErrors(error)) console.error("It was followed by:", later);
+      Deno.exit(1);
+    }
+  }
+  if (stop !== undefined) Deno.exit(stop.code);
+}

@@ -1,0 +1,110 @@
+import { checkNumber, checkOptions } from "../base/_check.ts";
+import { Timer } from "../base/_timer.ts";
+import { NOTHING } from "../base/_values.ts";
+import { cancellerIn, Source, takeFrom, type WaitOptions } from "../core/mod.ts";
+
+/** Options of a `RateLimiter`. */
+export interface RateLimiterOptions {
+  /** How many tokens are added in each period. */
+  rate: number;
+  /** The period in milliseconds. The default is 1,000. */
+  per?: number;
+  /** How many tokens it holds at most, and at first. The default is 1. */
+  burst?: number;
+}
+
+/** Fractions of a token add up with an error, which must not cost a waiter another timer. */
+const ROUNDING = 1e-9;
+
+class Bucket extends Source<void> {
+  readonly isReady = true;
+  readonly hasEnded = false;
+  readonly #tokensPerMs: number;
+  readonly #burst: number;
+  #tokens: number;
+  #filledAt = performance.now();
+  /** Set only while somebody waits. */
+  #timer: Timer | undefined = undefined;
+
+  constructor(tokensPerMs: number, burst: number) {
+    super();
+    this.#tokensPerMs = tokensPerMs;
+    this.#tokens = this.#burst = burst;
+  }
+
+  /** Milliseconds until it holds `count` tokens. */
+  timeUntil(count: number): number {
+    const now = performance.now();
+    const added = Math.max(0, now - this.#filledAt) * this.#tokensPerMs;
+    [this.#tokens, this.#filledAt] = [Math.min(this.#burst, this.#tokens + added), now];
+    return Math.max(0, (count * (1 - ROUNDING) - this.#tokens) / this.#tokensPerMs);
+  }
+
+  take(count = 1): void {
+    this.#tokens -= count;
+  }
+
+  /** Takes `count` tokens, or else wakes the first in line when they will be there. */
+  takeOrWait(count: number): void | typeof NOTHING {
+    const ms = this.timeUntil(count);
+    this.#timer?.stop();
+    this.#timer = ms > 0 ? new Timer(ms, () => this.serve()) : undefined;
+    return ms > 0 ? NOTHING : this.take(count);
+  }
+
+  override takerLeft(): void {
+    if (this.takers.size === 0) this.#timer?.stop();
+    super.takerLeft();
+  }
+}
+
+/**
+ * A token bucket that starts full. Waiters are served in order, a cancelled one spends nothing, and
+ * an idle limiter holds no timer.
+ *
+ * @example
+ * ```ts
+ * import { RateLimiter } from "@corral/corral";
+ * import { assertFalse } from "@std/assert";
+ *
+ * const calls = new RateLimiter({ rate: 10, per: 60_000, burst: 2 });
+ * await calls.acquire({ tokens: 2 });
+ * assertFalse(calls.tryAcquire());
+ * ```
+ */
+export class RateLimiter {
+  readonly #bucket: Bucket;
+  readonly #burst: number;
+
+  /** Allows `rate` tokens in each `per` milliseconds, and up to `burst` at once. */
+  constructor(options: RateLimiterOptions) {
+    checkOptions(options);
+    const { rate, per = 1_000, burst = 1 } = options;
+    for (const [name, value] of Object.entries({ rate, per, burst })) {
+      checkNumber(name, value, value > 0 && value < Infinity, "a finite number above 0");
+    }
+    this.#bucket = new Bucket(rate / per, this.#burst = burst);
+  }
+
+  /** Waits for `tokens`, by default one, and spends them. */
+  acquire(options?: WaitOptions & { tokens?: number }): Promise<void> {
+    const canceller = cancellerIn(options);
+    const count = this.#countIn(options);
+    return takeFrom(this.#bucket, (bucket) => bucket.takeOrWait(count), canceller);
+  }
+
+  /** Spends `tokens` if that needs no waiting, and says whether it did. It overtakes no waiter. */
+  tryAcquire(options?: { tokens?: number }): boolean {
+    if (options !== undefined) checkOptions(options);
+    const [bucket, count] = [this.#bucket, this.#countIn(options)];
+    const isFree = bucket.canTake && bucket.timeUntil(count) === 0;
+    if (isFree) bucket.take(count);
+    return isFree;
+  }
+
+  #countIn({ tokens = 1 }: { tokens?: number } = {}): number {
+    const expected = `a number above 0, and at most the burst of ${this.#burst}`;
+    checkNumber("tokens", tokens, tokens > 0 && tokens <= this.#burst, expected);
+    return tokens;
+  }
+}
