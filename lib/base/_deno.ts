@@ -76,6 +76,16 @@ function servedRecordOf(request: Request): InnerRequest | undefined {
   return typeof inner?.onCancel === "function" ? inner as InnerRequest : undefined;
 }
 
+/** Whether the request comes from `Deno.serve`. Without the record, none does. */
+export function isServed(request: Request): boolean {
+  return servedRecordOf(request) !== undefined;
+}
+
+/** As `headers.has`, without making the `Headers`. */
+export function hasHost(request: Request): boolean {
+  return (servedRecordOf(request)?.header?.("host") ?? request.headers.get("host")) !== null;
+}
+
 /**
  * Whether a disconnect can still be found later. Over HTTP/1, which has a Host header, Deno remembers
  * it. A signal that exists already may tell of one now. In doubt it says "no", which is only slower.
@@ -94,24 +104,39 @@ export function isClosed(request: Request): boolean {
   }
 }
 
+/** The end of a request: its cancellation, or else the end of its response. */
+export class RequestEnd {
+  #listeners: (() => void)[] | undefined = [];
+
+  /** Calls `listener` at once if the request has ended. */
+  readonly listen = (listener: () => void): void =>
+    this.#listeners === undefined ? listener() : void this.#listeners.push(listener);
+
+  /** Tells every listener, and aborts the request's signal. */
+  readonly fire = (): void => {
+    const listeners = this.#listeners;
+    this.#listeners = undefined;
+    listeners?.forEach((listener) => listener());
+  };
+}
+
+const END = Symbol("Corral request end");
+
 /**
- * Calls `ended` when the request is cancelled, or after its response. That is when its signal would
- * abort, which costs as much as the rest of a quick request. On HTTP/2 neither tells of a reset
- * that came before the call. Gives `false` if the caller must use the signal after all.
+ * What the request's signal would tell, at a fraction of its cost. On HTTP/2 neither tells of a
+ * reset that came before the first call. With `undefined` the caller must use the signal after all.
  */
-export function onRequestEnd(request: Request, ended: () => void): boolean {
-  const inner = servedRecordOf(request);
-  if (inner === undefined || Object.hasOwn(inner, "onCancel")) return false;
-  if (hidden(request, "signalCache") !== undefined || symbols.signalCache === null) return false;
+export function endOf(request: Request): RequestEnd | undefined {
+  const inner: InnerRequest & { [END]?: RequestEnd } | undefined = servedRecordOf(request);
+  if (inner === undefined || inner[END] !== undefined) return inner?.[END];
+  if (hidden(request, "signalCache") !== undefined || symbols.signalCache === null) {
+    return undefined;
+  }
+  const end = inner[END] = new RequestEnd();
+  inner.onCancel(end.fire);
   // Deno keeps one listener for a request, so a signal that is made later must share this one.
-  let [hasEnded, abortSignal] = [false, undefined as (() => void) | undefined];
-  inner.onCancel(() => {
-    hasEnded = true;
-    ended();
-    abortSignal?.();
-  });
-  inner.onCancel = (callback) => hasEnded ? callback() : void (abortSignal = callback);
-  return true;
+  inner.onCancel = end.listen;
+  return end;
 }
 
 /** The connection's side of a body that had not all arrived when its request was dispatched. */
@@ -174,6 +199,8 @@ export function takeOverBody(
   const inner = servedRecordOf(request);
   if (inner === undefined) return undefined;
   const isShown = inner.method !== "GET" && inner.method !== "HEAD";
+  // Looking for the body of a handshake would break its upgrade.
+  if (!isShown && inner.header("upgrade") !== null) return "whole";
   const body = isShown ? inner.body : bodyOfGet(inner);
   const native = body?.streamOrStatic;
   if (!(native instanceof ReadableStream)) return isObject(native) ? "whole" : undefined;

@@ -58,7 +58,7 @@ export class Delivery implements TransferListener, Stallable {
   }
 
   #begin(isStreamed: boolean): void {
-    const { c, visit, watch } = this.#exchange;
+    const { c, visit } = this.#exchange;
     // The relay sees a client's progress more finely, unless there are several streams.
     if (visit?.client?.mayMultiplex !== false) visit?.host.sending.add(this);
     if (this.upgrade !== undefined && c.res.status === 101) return this.#beginSocket(this.upgrade);
@@ -78,13 +78,12 @@ export class Delivery implements TransferListener, Stallable {
       return whenTaken(c, (final) => !body.stream.locked && isBuffered(final) && body.drop());
     }
     body.isForSocket = true;
-    watch.responseBegan();
     completion.then(() => body.drop(), () => body.drop());
   }
 
   #beginSocket(upgrade: NonNullable<Delivery["upgrade"]>): void {
     const { c, watch } = this.#exchange;
-    watch.responseBegan();
+    watch.ignoreDeno();
     try {
       const { transfer, response } = upgrade();
       this.#transfer = transfer;

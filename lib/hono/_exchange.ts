@@ -73,7 +73,6 @@ export class Exchange implements Driver, ClientListener {
     this.owner = visit?.host.owner.openChild("task", this, name) ?? openRoot(this, name);
     this.scope = scopeOf(this.owner);
     this.watch = new ClientWatch(raw, visit, this);
-    visit?.host.scopeOpened();
     this.watch.start(visit, c.env);
     this.#setDeadline(0);
   }
@@ -151,9 +150,9 @@ export class Exchange implements Driver, ClientListener {
   }
 
   clientLeft(): void {
+    if (this.#state !== "answered") this.#quietEchoes();
     if (this.#state === "sending") this.delivery?.abandon();
     if (this.#settings.onDisconnect !== "finish") this.#stopForClient();
-    else if (this.#state === "handling") this.#quietEchoes();
     if (this.#state === "sending") this.delivery?.end();
   }
 
@@ -279,7 +278,7 @@ export class Exchange implements Driver, ClientListener {
   /** Only cleanups fail the owner itself. */
   ended({ failure }: Owner): void {
     if (failure !== NOTHING) [failure, ...suppressedErrors(failure)].forEach(this.#report, this);
-    this.visit?.host.scopeEnded();
+    this.watch.scopeEnded();
   }
 }
 

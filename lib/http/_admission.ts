@@ -1,4 +1,4 @@
-import { bufferedSize, isBuffered } from "../base/_deno.ts";
+import { bufferedSize, endOf, hasHost, isBuffered } from "../base/_deno.ts";
 import type { Owner } from "../core/mod.ts";
 import { OutgoingBody, PART_BYTES } from "./_outgoing_body.ts";
 import { Upload } from "./_upload.ts";
@@ -60,9 +60,10 @@ export class Admission implements Host {
     }
     const isUpload = mayHaveBody(request);
     if (!isUpload) client?.release();
-    // The relay sees a connection close, but not a stream of HTTP/2, which has no Host header.
-    const isRelayed = client !== undefined && (!client.mayMultiplex || request.headers.has("host"));
-    const upload = isUpload && !isRelayed ? Upload.of(request) : undefined;
+    // HTTP/2, which has no Host header, forgets a reset that comes before anybody listens.
+    const isHttp2 = client?.mayMultiplex !== false && !hasHost(request);
+    if (isHttp2) endOf(request);
+    const upload = isUpload && (client === undefined || isHttp2) ? Upload.of(request) : undefined;
     const visit: Visit = {
       host: this,
       request,
@@ -75,7 +76,10 @@ export class Admission implements Host {
     const env = new Env(visit, client?.remoteAddr ?? info.remoteAddr);
     this.#count(1, isUpload, client);
 
-    const ended = () => this.#count(-1, isUpload, client);
+    const ended = () => {
+      if (upload instanceof Upload) upload.stop();
+      this.#count(-1, isUpload, client);
+    };
     const answered = (response: Response) => this.#answered(response, visit, ended);
     const failed = (error: unknown) => {
       answered(undefined!);
@@ -92,8 +96,7 @@ export class Admission implements Host {
   }
 
   /** A request has ended once its answer is sent. What is no `Response` is Deno's to refuse. */
-  #answered(response: Response, { info, client, upload }: Visit, ended: () => void): Answer {
-    if (upload instanceof Upload) upload.stop();
+  #answered(response: Response, { info, client }: Visit, ended: () => void): Answer {
     let isSending = false;
     try {
       if (!(response instanceof Response)) return response;
@@ -120,7 +123,11 @@ export class Admission implements Host {
   #count(change: 1 | -1, isUpload: boolean, client: Client | undefined): void {
     this.#requests += change;
     if (client !== undefined) client.uses += change;
-    if (isUpload && (this.#uploads += change) === 0) this.#uploadsEnded?.();
+    if (isUpload) this.countUpload(change);
+  }
+
+  countUpload(change: 1 | -1): void {
+    if ((this.#uploads += change) === 0) this.#uploadsEnded?.();
   }
 
   scopeOpened(): void {

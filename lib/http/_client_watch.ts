@@ -1,14 +1,15 @@
 // The ways to learn that a client has left before its response began.
 
-import { canWatchLater, isClosed, onRequestEnd } from "../base/_deno.ts";
+import { canWatchLater, endOf, isClosed, isServed, type RequestEnd } from "../base/_deno.ts";
 import { TimerQueue } from "../base/_timer_queue.ts";
 import { nextTurn } from "../base/_turns.ts";
 import { isObject } from "../base/_values.ts";
 import { causeChain } from "../core/mod.ts";
 import { asksForWebSocket } from "./_handshake.ts";
+import { BrokenOff } from "./_outgoing_body.ts";
 import { startPolling, stopPolling } from "./_poller.ts";
-import { Upload } from "./_upload.ts";
-import { type Client, mayHaveBody, type Visit } from "./_visit.ts";
+import { isConnectionError, Upload } from "./_upload.ts";
+import { type Client, type Host, mayHaveBody, type Visit } from "./_visit.ts";
 
 /** The most that Deno reads before it dispatches a request. */
 const FIRST_READ_BYTES = 1024;
@@ -29,17 +30,20 @@ export class ClientWatch {
   readonly #request: Request;
   readonly #listener: ClientListener;
   readonly #client: Client | undefined;
+  readonly #host: Host | undefined;
   #upload: Upload | undefined = undefined;
+  #end: RequestEnd | undefined = undefined;
   #signal: AbortSignal | undefined = undefined;
   #state: "watching" | "relayOnly" | "stopped" = "watching";
   #youth: { stop(): void } | undefined = undefined;
   #isPutOff = false;
-  /** Whether the body can still be read once the response has left. */
+  /** Whether a child may still be reading the body, once the response has left. */
   #keepsBody = true;
 
   constructor(request: Request, visit: Visit | undefined, listener: ClientListener) {
     this.#request = visit?.request ?? request;
     this.#client = visit?.client;
+    this.#host = visit?.host;
     this.#listener = listener;
   }
 
@@ -52,9 +56,10 @@ export class ClientWatch {
   start(visit: Visit | undefined, env: unknown): void {
     const [request, client] = [this.#request, this.#client];
     const hasBody = mayHaveBody(request);
+    this.#host?.scopeOpened();
     this.#isPutOff = client === undefined && !hasBody && canWatchLater(request);
     const upload = !hasBody ? "whole" : visit === undefined ? Upload.of(request) : visit.upload;
-    if (this.#isPutOff || visit !== undefined || upload instanceof Upload) {
+    if (visit !== undefined || upload instanceof Upload || isServed(request)) {
       this.#youth = young.after(() => this.#mature());
     }
     if (client !== undefined) this.#watchRelay(client, visit!.isHalfClosed);
@@ -68,9 +73,8 @@ export class ClientWatch {
     this.#listener.matured();
     if (this.#state !== "watching" || this.hasLeft || this.#client !== undefined) return;
     // A request that has been upgraded, or answered at its timeout, is closed.
-    if (this.#isPutOff && isClosed(this.#request)) return;
-    if (this.#isPutOff) {
-      this.#watchDeno();
+    if (!mayHaveBody(this.#request) && !isClosed(this.#request)) {
+      if (this.#isPutOff) this.#watchDeno();
       const upload = Upload.of(this.#request);
       if (upload instanceof Upload) this.#watchUpload(upload);
     }
@@ -87,7 +91,8 @@ export class ClientWatch {
   }
 
   #watchDeno(): void {
-    if (onRequestEnd(this.#request, this.#denoEnded)) return;
+    this.#end = endOf(this.#request);
+    if (this.#end !== undefined) return this.#end.listen(this.#denoEnded);
     this.#signal = this.#request.signal;
     if (this.#signal.aborted) this.handleEvent();
     else this.#signal.addEventListener("abort", this);
@@ -95,7 +100,11 @@ export class ClientWatch {
 
   #watchUpload(upload: Upload): void {
     this.#upload = upload;
-    upload.onLeft = () => this.#clientLeft();
+    upload.onLeft.push(() => {
+      this.#clientLeft();
+      // That reaches the scope of a mounted app, and whoever else has the request's signal.
+      this.#end?.fire();
+    });
     if (upload.error !== undefined) this.#clientLeft();
   }
 
@@ -129,13 +138,14 @@ export class ClientWatch {
     const chain = causeChain(error);
     const broken = this.#upload?.error;
     if (broken !== undefined && chain.includes(broken)) return true;
+    if (this.hasLeft && error instanceof BrokenOff) return true;
     const hasLeft = this.hasLeft || this.#client?.hasLeft === true && this.#keepsBody;
     if (!hasLeft || !mayHaveBody(this.#request) || !this.#request.bodyUsed) return false;
-    return chain.some((link) => isBodyError(link) || isBadRequest(link));
+    return chain.some((link) => isConnectionError(link) || isBadRequest(link));
   }
 
-  /** The response has begun. From here on, Deno tells of a disconnect by cancelling its body. */
-  responseBegan(): void {
+  /** Deno is about to end the request, as it does at an upgrade, though the client is there. */
+  ignoreDeno(): void {
     if (this.#state !== "watching") return;
     this.#stopPolling();
     this.#state = "relayOnly";
@@ -144,17 +154,18 @@ export class ClientWatch {
   }
 
   stop(hasChildren: boolean): void {
-    this.responseBegan();
+    this.ignoreDeno();
     this.#state = "stopped";
     this.#youth?.stop();
     this.#client?.onLeave.delete(this.#left);
-    if (hasChildren && this.#client !== undefined) this.#keepsBody = isBeingRead(this.#request);
+    this.#keepsBody = hasChildren && this.#host !== undefined && isBeingRead(this.#request);
+    if (this.#keepsBody) this.#host?.countUpload(1);
   }
-}
 
-function isBodyError(error: unknown): boolean {
-  return "Deno" in globalThis &&
-    (error instanceof Deno.errors.BadResource || error instanceof Deno.errors.Http);
+  scopeEnded(): void {
+    if (this.#keepsBody) this.#host?.countUpload(-1);
+    this.#host?.scopeEnded();
+  }
 }
 
 /** Validators turn a body that they cannot read into a 400, with no cause. */

@@ -1,4 +1,5 @@
 import { wasDecoded } from "../base/_deno.ts";
+import { Timer } from "../base/_timer.ts";
 import { ignore } from "../base/_values.ts";
 
 /** The part of a response that outlasts its handler: a streamed body or a WebSocket. */
@@ -20,10 +21,12 @@ export interface TransferListener {
 /** What a body is errored with. The failure behind it has been reported already. */
 export class BrokenOff extends Error {
   override readonly name = "BrokenOff";
+  override readonly message = "The response was broken off";
 }
 
 /** A larger chunk is sent in parts, so that a slow client's progress shows. */
 export const PART_BYTES = 256 * 1024;
+const ABANDON_MS = 250;
 
 export interface ChunkSource {
   read(): Promise<{ done: boolean; value?: unknown }>;
@@ -46,6 +49,7 @@ export class OutgoingBody implements Transfer {
   /** `undefined` while it is the source that keeps the client waiting. */
   #stalls: number | undefined = 0;
   #isOpen = true;
+  #lastResort: Timer | undefined = undefined;
 
   constructor(source: ChunkSource) {
     this.#source = source;
@@ -110,17 +114,27 @@ export class OutgoingBody implements Transfer {
 
   /** Nobody will read the rest. */
   drop(reason?: unknown): void {
+    this.#lastResort?.stop();
     if (!this.#isOpen) return;
-    this.abandon(reason);
+    this.#close(reason);
     this.#listener?.transferDropped();
   }
 
   breakOff(): void {
-    if (this.#isOpen) this.#controller.error(new BrokenOff("The response was broken off"));
-    this.abandon();
+    if (this.#isOpen) this.#controller.error(new BrokenOff());
+    this.#close();
   }
 
-  abandon(reason?: unknown): void {
+  abandon(): void {
+    if (!this.#isOpen) return;
+    // After a read of the request's body, Deno sees the close only when it has something to write.
+    this.#controller.enqueue(Uint8Array.of(10));
+    this.#close();
+    // Deno then cancels the stream. Middleware that is reading it has to be told.
+    this.#lastResort = new Timer(ABANDON_MS, () => this.#controller.error(new BrokenOff()));
+  }
+
+  #close(reason?: unknown): void {
     this.#isOpen = false;
     this.#source.cancel(reason).catch(ignore);
   }

@@ -19,6 +19,7 @@ let size = 0;
 
 /** Polls `request` until it is removed. One timer serves all, and only while there are any. */
 export function startPolling(request: Polled): void {
+  if (AGE_GROUPS.some(({ members }) => members.has(request))) return;
   AGE_GROUPS[0]!.members.set(request, ticks);
   if (size++ === 0) timer = timers.after(tick);
 }

@@ -1,22 +1,27 @@
 // Over HTTP/1.1, Deno stops watching the socket of a request whose body was not whole in its first
 // read. Only a read of that body then shows that the client has left, even after the body's end.
 
-import { type BodyReader, type BodyResource, takeOverBody } from "../base/_deno.ts";
+import { type BodyReader, type BodyResource, isClosed, takeOverBody } from "../base/_deno.ts";
 import { Queue } from "../base/_queue.ts";
-import { ignore } from "../base/_values.ts";
 
 /** Further reads would move all that the client sends into memory. */
 const READ_AHEAD_BYTES = 1024 * 1024 + 64 * 1024;
 const CHUNK_BYTES = 64 * 1024;
-/** No read of the body's end writes to it. */
+/** For reads that can give no data. */
 const NO_DATA = new Uint8Array(1);
+
+/** Whether reading a body can fail with `error` for a lost connection. So can much else. */
+export function isConnectionError(error: unknown): boolean {
+  return "Deno" in globalThis &&
+    (error instanceof Deno.errors.BadResource || error instanceof Deno.errors.Http);
+}
 
 /** The body of one request, read on the handler's behalf, and kept open until `stop`. */
 export class Upload implements BodyReader {
   /** What reading the body fails with, once the client has left. */
   error: unknown = undefined;
-  /** Hears that the client has left. */
-  onLeft: () => void = ignore;
+  /** Each hears that the client has left. */
+  readonly onLeft: (() => void)[] = [];
   /** Who reads it: nobody yet, `text()` or the like, or this class, for a stream or ahead of one. */
   #reader: "nobody" | "Deno" | "Corral" = "nobody";
   #state: "arriving" | "reading" | "arrived" | "broken" = "arriving";
@@ -24,6 +29,7 @@ export class Upload implements BodyReader {
   /** Whether the rest of the body is still to be had after the response. */
   #outlastsResponse = true;
   #resource!: BodyResource;
+  #request!: Request;
   #stream: ReadableStream<Uint8Array> | undefined = undefined;
   #controller: ReadableByteStreamController | undefined = undefined;
   #chunks: Queue<Uint8Array<ArrayBuffer>> | undefined = undefined;
@@ -37,6 +43,7 @@ export class Upload implements BodyReader {
     const resource = takeOverBody(request, upload);
     if (typeof resource !== "object") return resource;
     upload.#resource = resource;
+    upload.#request = request;
     return upload;
   }
 
@@ -75,7 +82,7 @@ export class Upload implements BodyReader {
     if (this.#state === "arriving" && this.#aheadBytes < READ_AHEAD_BYTES) this.#read(true);
   }
 
-  /** The response is on its way, and Deno watches the connection again. */
+  /** The response is complete, and the client free to leave. */
   stop(): void {
     if (!this.#isWatched) return;
     this.#isWatched = false;
@@ -139,16 +146,25 @@ export class Upload implements BodyReader {
     }
   }
 
+  /** A read fails on malformed chunks too, but not as one on a lost connection does. */
+  #isMalformed(cause: unknown): boolean {
+    if (isConnectionError(cause) || isClosed(this.#request)) return false;
+    return this.#request.headers.has("transfer-encoding");
+  }
+
   /** Gives what readers of the body are to fail with. */
   readonly #break = (cause: unknown): unknown => {
     const hadArrived = this.#state === "arrived";
     if (hadArrived && !this.#isWatched) return;
-    const hasLeft = this.#isWatched || this.#outlastsResponse;
-    const failure = hasLeft
-      ? this.error ??= cause
+    const wasReadable = this.#isWatched || this.#outlastsResponse;
+    const failure = wasReadable
+      ? cause
       : new Error("Cannot read the request's body: begin before the response is sent", { cause });
+    if (wasReadable && (hadArrived || !this.#isMalformed(cause))) {
+      this.error ??= cause;
+      for (const left of this.onLeft.splice(0)) left();
+    }
     if (!hadArrived) this.#failure = failure;
-    if (hasLeft) this.onLeft();
     this.#settle("broken");
     return failure;
   };

@@ -31,6 +31,8 @@ export interface Host {
   readonly sending: Set<Stallable>;
   scopeOpened(): void;
   scopeEnded(): void;
+  /** A drain leaves the connections alone for as long as a body may be being read. */
+  countUpload(change: 1 | -1): void;
 }
 
 export interface Visit {
