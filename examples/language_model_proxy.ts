@@ -1,5 +1,5 @@
 // A streaming proxy for a language model. When the user leaves, the model stops generating, before
-// the first token as well as after it. Plain Deno.serve misses the first case for a large POST.
+// the first token as well as after it.
 //
 //   deno run --allow-net=127.0.0.1 examples/language_model_proxy.ts
 

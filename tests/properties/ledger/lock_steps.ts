@@ -34,6 +34,7 @@ export class AuditedLock {
 /** Each way to ask for a permit. It gives one, or nothing. */
 const ACQUIRERS = {
   wait: (lock, _step, signal) => lock.acquire({ signal }),
+  all: (lock, _step, signal) => lock.acquire({ signal, permits: lock.permits }),
   try: (lock) => lock.tryAcquire(),
   race: (lock, { ms }, signal) =>
     race([lock.acquire, lock.acquire, (s) => s.sleep(ms)], { signal }),

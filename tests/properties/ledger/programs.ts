@@ -56,6 +56,10 @@ const sharingStep = oneOf(
     }),
   ),
   step("sendOnAbort"),
+  step("rate", { tokens: between(1, 2), interrupt: consumer.interrupt }),
+  step("share", { ms, interrupt: consumer.interrupt }),
+  step("abandon", { ms, gives: shape, interrupt: consumer.interrupt }),
+  step("interrupt", { ms, interrupt: consumer.interrupt }),
   weighted(
     2,
     step("select", {

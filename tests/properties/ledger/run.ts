@@ -6,21 +6,35 @@ import { Frame } from "./frame.ts";
 import { groupSteps } from "./group_steps.ts";
 import { Ledger } from "./ledger.ts";
 import { AuditedLock, lockSteps } from "./lock_steps.ts";
+import { auditedFlight, AuditedLimiter, sharingSteps } from "./sharing_steps.ts";
 import { streamSteps } from "./stream_steps.ts";
 import { taskSteps } from "./task_steps.ts";
 import { delay } from "./waits.ts";
 
-export const STEPS = { ...taskSteps, ...groupSteps, ...channelSteps, ...lockSteps, ...streamSteps };
+export const STEPS = {
+  ...taskSteps,
+  ...groupSteps,
+  ...channelSteps,
+  ...lockSteps,
+  ...sharingSteps,
+  ...streamSteps,
+};
 
 /** Longer than any source or timer that a program leaves behind. */
 const AFTERMATH_MS = 1_000;
 
-/** The channel and the lock that all steps share. Each is made on first use. */
+/** What all steps share. Each is made on first use. */
 function sharedBy({ capacity, permits }, ledger) {
-  let channel, lock;
+  let channel, lock, limiter, flight;
   return {
     get channel() {
       return channel ??= new AuditedChannel(ledger, capacity);
+    },
+    get limiter() {
+      return limiter ??= new AuditedLimiter();
+    },
+    get flight() {
+      return flight ??= auditedFlight(ledger);
     },
     get lock() {
       return lock ??= new AuditedLock(ledger, permits);

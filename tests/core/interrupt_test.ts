@@ -1,0 +1,66 @@
+import { abandonable, Mutex, scope, SpawnGroup } from "@corral/corral";
+import { assertEquals, assertThrows } from "@std/assert";
+import { stub } from "@std/testing/mock";
+import { fails, forever, rejection, settle } from "../support/tasks.ts";
+
+const STARTS = {
+  scope: (work, interrupt) => scope(work, { timeout: 1, interrupt }),
+  spawn: (work, interrupt) => scope((s) => s.spawn(work, { interrupt }), { timeout: 1 }),
+  group: (work, interrupt) =>
+    scope((s) => new SpawnGroup(s).spawn(work, { interrupt }), { timeout: 1 }),
+};
+
+for (const [name, start] of Object.entries(STARTS)) {
+  Deno.test(`interrupt is called once and waited for, and the body's error is an echo (${name})`, async () => {
+    const [blocked, log] = [Promise.withResolvers(), []];
+    const interrupt = () => (blocked.reject(new Error("closed")),
+      settle().then(() => log.push("done")));
+    assertEquals([(await rejection(start(() => blocked.promise, interrupt))).name, log], [
+      "TimeoutError",
+      ["done"],
+    ]);
+  });
+
+  Deno.test(`what interrupt throws is a failure (${name})`, async () => {
+    assertEquals(await rejection(start(forever, fails("interrupt"))), "interrupt");
+  });
+}
+
+Deno.test("interrupt is not called unless the body is running", async () => {
+  const interrupt = fails("called");
+  assertEquals(await rejection(scope(fails("body"), { interrupt })), "body");
+  assertEquals(
+    await rejection(scope(forever, { interrupt, signal: AbortSignal.abort("gone") })),
+    "gone",
+  );
+  const leavesChild = (s) => void s.spawn(forever);
+  assertEquals(
+    (await rejection(scope(leavesChild, { interrupt, timeout: 1 }))).name,
+    "TimeoutError",
+  );
+});
+
+Deno.test("abandonable settles as its promise does, unless it is cancelled first", async () => {
+  using log = stub(console, "error");
+  const [value, failure, dropped] = [Promise.withResolvers(), Promise.withResolvers(), []];
+  const [controller, mutex] = [new AbortController(), new Mutex()];
+  const options = { signal: controller.signal, onDiscard: (it) => dropped.push(it) };
+  assertEquals(await abandonable(Promise.resolve(1), options), 1);
+  assertEquals(await rejection(abandonable(Promise.reject("early"), options)), "early");
+  const waits = [value, failure].map(({ promise }) => rejection(abandonable(promise, options)));
+  controller.abort("left");
+  waits.push(rejection(abandonable(mutex.lock(), controller)));
+  assertEquals(await Promise.all(waits), ["left", "left", "left"]);
+  value.resolve("late value");
+  failure.reject("late failure");
+  await settle();
+  assertEquals([dropped, log.calls.map(({ args }) => args[1]), mutex.locked], [["late value"], [
+    "late failure",
+  ], false]);
+});
+
+Deno.test("bad arguments of interrupt and abandonable throw at once, by name", () => {
+  assertThrows(() => scope(forever, { interrupt: true }), TypeError, '"interrupt"');
+  assertThrows(() => abandonable(settle, new AbortController()), TypeError, '"promise"');
+  assertThrows(() => abandonable(Promise.resolve(), {}), TypeError, '"signal"');
+});
