@@ -4,7 +4,7 @@ import { settleFairly } from "../base/_turns.ts";
 import { ignore } from "../base/_values.ts";
 import type { Cancellation } from "./_cancellation.ts";
 import { Node } from "./_node.ts";
-import { cancellerIn, OWNER } from "./_options.ts";
+import { cancellerIn, type MaybeScope, OWNER } from "./_options.ts";
 import type { Driver, Owner, Role } from "./_owner.ts";
 import { SignalState } from "./_signal_state.ts";
 import type { JoinOptions } from "./types.ts";
@@ -14,7 +14,7 @@ export const roots: { onOpen: ((owner: Owner) => void) | undefined } = { onOpen:
 
 /** The owner of a call that takes `signal`, `timeout` and `name`. It may be born cancelled. */
 export function open(options: JoinOptions<never>, role: Role, driver: Driver): Owner {
-  const hasSignal = OWNER in options || options.signal !== undefined;
+  const hasSignal = (options as MaybeScope)?.[OWNER] !== undefined || options.signal !== undefined;
   const outer = (hasSignal ? cancellerIn(options) : undefined) as SignalState | undefined;
   const parent = outer instanceof Node && !outer.isClosed ? outer : undefined;
   const { name, timeout } = options;

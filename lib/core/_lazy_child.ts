@@ -1,7 +1,6 @@
 import { NOTHING } from "../base/_values.ts";
 import { bodiesIn } from "./_holdings.ts";
 import { Node } from "./_node.ts";
-import { OWNER } from "./_options.ts";
 import type { Driver, Owner } from "./_owner.ts";
 import { AS_PLAIN_OBJECT, runIn, ScopeHandle } from "./_scope_handle.ts";
 import type { Work } from "./types.ts";
@@ -31,7 +30,7 @@ export class LazyChild extends ScopeHandle {
     this.#node = bornAt;
   }
 
-  get [OWNER](): Node {
+  get node(): Node {
     if (typeof this.#node !== "number") return this.#node;
     const hasEnded = this.#value !== NOTHING;
     const parent = hasEnded ? undefined : this.#driver.owner as Node;
@@ -41,7 +40,7 @@ export class LazyChild extends ScopeHandle {
   }
 
   get owner(): Owner {
-    return this[OWNER];
+    return this.node;
   }
 
   get hasEnded(): boolean {
@@ -59,13 +58,13 @@ export class LazyChild extends ScopeHandle {
   returned(value: unknown): void {
     const needsNode = typeof this.#node !== "number" ||
       this.#driver.owner.cancellation !== undefined || bodiesIn(value).length > 0;
-    if (needsNode) return this[OWNER].returned(value);
+    if (needsNode) return this.node.returned(value);
     this.#value = value;
     this.#driver.returned(this);
   }
 
   threw(error: unknown): void {
-    this[OWNER].threw(error);
+    this.node.threw(error);
   }
 
   /** A child without a node has no body to hand on. */
@@ -76,7 +75,7 @@ export class LazyChild extends ScopeHandle {
   /** Puts it last among the children of its parent, if it still runs. */
   reveal(): void {
     if (this.hasEnded) return;
-    const node = this[OWNER];
+    const node = this.node;
     node.parent!.branch.remove(node);
     node.parent!.branch.push(node);
   }

@@ -15,6 +15,15 @@ interface Connection extends Emitter {
   cancel(processId: number, secretKey: unknown): void;
 }
 
+/** The first argument of `query`, unless that is a text. */
+export interface QueryConfig {
+  readonly text?: string;
+  readonly callback?: unknown;
+  /** A cursor or a stream has these two. */
+  readonly submit?: unknown;
+  handleError(error: unknown, connection: unknown): void;
+}
+
 export interface DriverClient extends PoolClient, Emitter {
   query(...args: unknown[]): Promise<unknown>;
   /** Absent from the native client, whose queries therefore stop only with their connection. */

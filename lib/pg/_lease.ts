@@ -1,13 +1,15 @@
 import { after, Timer, within } from "../base/_timer.ts";
-import { rejected } from "../base/_turns.ts";
+import { nextTurn, rejected } from "../base/_turns.ts";
 import { ignore, NOTHING } from "../base/_values.ts";
 import { type Cancellable, echo, NO_DRIVER, type Owner, ScopeClosedError } from "../core/mod.ts";
-import { type DriverClient, requestCancel } from "./_driver.ts";
+import { type DriverClient, type QueryConfig, requestCancel } from "./_driver.ts";
 
 /** How long the database gets to answer once nobody wants to wait, before the connection is cut. */
 const PATIENCE_MS = 2_000;
 /** A cancel request that comes before its query is ignored, so it is repeated. */
 const FIRST_REPEAT_MS = 10;
+/** How long a connection may take to become ready after its last answer. */
+const SETTLE_MS = 100;
 
 /** One scope's use of a client, which goes back to the pool idle and outside any transaction. */
 export class Lease {
@@ -24,6 +26,8 @@ export class Lease {
   /** Resolves once the connection is known to be lost. */
   readonly #lost = Promise.withResolvers<void>();
   #isLost = false;
+  #lossReason: unknown = undefined;
+  #hasRefused = false;
 
   constructor(client: DriverClient, owner: Owner, socketFactory: unknown) {
     this.#client = client;
@@ -39,47 +43,59 @@ export class Lease {
     owner.onCancel(() => this.#state === "lent" && (this.#stopped = this.#stopQuery()));
   }
 
-  readonly #markLost = (): void => {
+  readonly #markLost = (error?: unknown): void => {
+    this.#lossReason ??= error;
     this.#isLost = true;
     this.#lost.resolve();
   };
 
   #query(args: unknown[]): unknown {
-    const [config] = args as [{ submit?: unknown; callback?: unknown } | undefined];
+    const [config] = args as [QueryConfig | undefined];
+    const submit = () => this.#client.query(...args);
     if (typeof config?.submit === "function") {
-      // A cursor or a stream must be returned at once.
-      this.#throwIfRefused();
-      return this.#client.query(...args);
+      // A cursor or a stream is returned at once, and has the connection until it is closed.
+      this.#enqueue(config, () => (submit(), this.#untilDrained()), false)
+        .catch((error) => config.handleError(error, this.#client.connection));
+      return config;
     }
     const callback = typeof args.at(-1) === "function" ? args.pop() : config?.callback;
-    if (typeof callback !== "function") return this.#enqueue(args);
+    if (typeof callback !== "function") return this.#enqueue(config, submit, true);
     if (config?.callback) args[0] = { ...config, callback: undefined };
-    this.#enqueue(args).then((result) => callback(null, result), (error) => callback(error));
+    this.#enqueue(config, submit, true)
+      .then((result) => callback(null, result), (error) => callback(error));
   }
 
-  #throwIfRefused(): void {
-    if (this.#owner.cancellation !== undefined) throw this.#owner.cancellation.reason;
-    if (this.#state !== "lent") {
-      throw new ScopeClosedError("Cannot query: the client's scope has ended");
-    }
+  #refuse(config: QueryConfig | undefined): Promise<never> {
+    // It may have been meant to undo a setting or free a lock. Only a rollback happens anyway.
+    this.#hasRefused ||= !/^\s*rollback\b/i.test(String(config?.text ?? config));
+    const { cancellation } = this.#owner;
+    return cancellation === undefined
+      ? rejected(new ScopeClosedError("Cannot query: the client's scope has ended"))
+      : echo(cancellation.reason);
   }
 
-  #enqueue(args: unknown[]): Promise<unknown> {
+  /** As a child, a query keeps the scope and its timeout going even if nobody awaits it. */
+  #enqueue(
+    config: QueryConfig | undefined,
+    submit: () => Promise<unknown>,
+    isChild: boolean,
+  ): Promise<unknown> {
     const owner = this.#owner;
-    if (owner.cancellation !== undefined) return echo(owner.cancellation.reason);
-    if (this.#state !== "lent") {
-      return rejected(new ScopeClosedError("Cannot query: the client's scope has ended"));
-    }
-    // As a child it keeps the scope, and so its timeout, going even if nobody awaits it.
-    const child = owner.isClosed ? undefined : owner.openChild("linked", NO_DRIVER, "query");
+    if (owner.cancellation !== undefined || this.#state !== "lent") return this.#refuse(config);
+    const child = isChild && !owner.isClosed
+      ? owner.openChild("linked", NO_DRIVER, "query")
+      : undefined;
     const send = async () => {
       if (owner.cancellation !== undefined) throw owner.cancellation.reason;
-      return await this.#client.query(...args);
+      if (this.#lossReason !== undefined) throw this.#lossReason;
+      return await submit();
     };
     const sent = this.#pending++ === 0 ? send() : this.#idle.then(send);
     this.#idle = sent.catch(ignore).then(() => {
       this.#pending--;
-      child?.endBody();
+      // Once the body has ended, only a turn shows whether the result leads to another query.
+      if (owner.state === "children") nextTurn().then(() => child?.endBody());
+      else child?.endBody();
     });
     const result = sent.catch((error) => {
       const isEcho = this.#state === "gone" || owner.failureIn(error) === NOTHING;
@@ -95,9 +111,12 @@ export class Lease {
   }
 
   /** Resolves once the database is ready for a query, or the connection is lost. */
-  async #untilReady(): Promise<void> {
-    await this.#idle;
-    if (!this.#isBusy) return;
+  #untilReady(): Promise<void> {
+    return this.#idle.then(() => this.#untilDrained());
+  }
+
+  async #untilDrained(): Promise<void> {
+    if (this.#isLost || this.#client.readyForQuery !== false) return;
     const drained = Promise.withResolvers<void>();
     this.#client.on("drain", drained.resolve);
     await Promise.race([drained.promise, this.#lost.promise]);
@@ -141,7 +160,14 @@ export class Lease {
     const hurry = () => void (patience ??= new Timer(PATIENCE_MS, () => this.#destroy()));
     const [deadline, stopListening] = [after(this.#owner.timeLeft, hurry), outer?.onCancel(hurry)];
     try {
-      await this.#idle;
+      await this.#untilReady();
+      if (this.#isLost) {
+        throw this.#lossReason ?? new Error("Cannot commit: the database is silent");
+      }
+      if (this.#hasRefused) throw new Error("Cannot commit: a query came after the work had ended");
+      if (this.#client.getTransactionStatus?.() === "I") {
+        throw new Error("Cannot commit: a query has ended the transaction, and may have saved it");
+      }
       const { command } = await this.#client.query("commit").catch(explainLostCommit) as {
         command: string;
       };
@@ -158,12 +184,11 @@ export class Lease {
     await this.#stopped;
     const client = this.#client;
     const isClean = () => !this.#isLost && !this.#isBusy && client.getTransactionStatus?.() === "I";
-    const reset = async () => {
-      await this.#untilReady();
-      if (!isClean() && !this.#isLost) await client.query("rollback");
-    };
-    const isFit = isClean() || await within(PATIENCE_MS, reset()).catch(() => false);
-    if (!isFit || this.#isLost) return this.#destroy();
+    // `pg` leaves a query running when its `query_timeout` has passed.
+    if (this.#isBusy && !await within(SETTLE_MS, this.#untilReady())) await this.#stopQuery();
+    const isFit = isClean() ||
+      !this.#isLost && await within(PATIENCE_MS, client.query("rollback")).catch(() => false);
+    if (!isFit || this.#isLost || this.#hasRefused) return this.#destroy();
     client.off("error", this.#markLost);
     client.release();
   }

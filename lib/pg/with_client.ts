@@ -7,6 +7,7 @@ import {
   ownerOf,
   type Scope,
   scope,
+  timeoutError,
 } from "../core/mod.ts";
 import type { DriverClient } from "./_driver.ts";
 import { Lease } from "./_lease.ts";
@@ -59,6 +60,7 @@ export function transaction<Client extends PoolClient, T>(
       // A scope takes no cancellation during its cleanups, but the commit still can.
       const outer = cancellerIn(options);
       if (outer?.cancellation !== undefined) throw outer.cancellation.reason;
+      if (owner.timeLeft === 0) throw timeoutError(performance.now() - owner.bornAt);
       return lease.commit(outer);
     });
     await lease.db.query("begin");

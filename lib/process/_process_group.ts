@@ -11,22 +11,28 @@ export function canSignalGroups(): boolean {
     Deno.permissions.querySync({ name: "run" }).state === "granted";
 }
 
+/** Says whether anybody was there to get it. */
+export function sendSignal(
+  child: Deno.ChildProcess,
+  toGroup: boolean,
+  signal: Deno.Signal,
+): boolean {
+  try {
+    if (toGroup) Deno.kill(-child.pid, signal);
+    else child.kill(signal);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 /** Asks `child` to end, with the group that it leads if it does, and forces it after `grace`. */
 export async function stop(
   child: Deno.ChildProcess,
   leadsGroup: boolean,
   grace: number,
 ): Promise<void> {
-  /** Whether anybody was there to get it. */
-  const send = (signal: Deno.Signal) => {
-    try {
-      if (leadsGroup) Deno.kill(-child.pid, signal);
-      else child.kill(signal);
-      return true;
-    } catch {
-      return false;
-    }
-  };
+  const send = (signal: Deno.Signal) => sendSignal(child, leadsGroup, signal);
   const endsWithin = async (ms: number) => {
     const dueAt = performance.now() + ms;
     if (!await within(ms, child.status)) return false;

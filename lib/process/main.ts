@@ -9,7 +9,7 @@ import {
   type Work,
 } from "../core/mod.ts";
 
-const EXIT_CODES = { SIGINT: 130, SIGTERM: 143 };
+const EXIT_CODES = { SIGHUP: 129, SIGINT: 130, SIGTERM: 143 };
 /** `deno task` forwards a signal that its child has got too, so one that soon is no second. */
 const REPEAT_MS = 250;
 
@@ -38,7 +38,9 @@ async function runMain(work: Work<unknown>): Promise<void> {
   let stop: { code: number; at: number; reason: unknown } | undefined;
   using listeners = new DisposableStack();
   for (
-    const name of Deno.build.os === "windows" ? ["SIGINT"] as const : ["SIGINT", "SIGTERM"] as const
+    const name of Deno.build.os === "windows"
+      ? ["SIGINT"] as const
+      : ["SIGHUP", "SIGINT", "SIGTERM"] as const
   ) {
     const listener = () => {
       if (stop === undefined) {

@@ -1,6 +1,6 @@
 import { badValue, checkDuration } from "../base/_check.ts";
 import { checkJoinOptions, scope } from "../core/mod.ts";
-import { canSignalGroups, stop } from "./_process_group.ts";
+import { canSignalGroups, sendSignal, stop } from "./_process_group.ts";
 
 /** Options of `runProcess`: those of `Deno.Command`, and two more. */
 export interface ProcessOptions extends Deno.CommandOptions {
@@ -30,6 +30,7 @@ export function runProcess(
   if (typeof command !== "string" && !(command instanceof URL)) {
     throw new TypeError(badValue("command", "a string or a URL", command));
   }
+  if (Array.isArray(options)) throw new TypeError(badValue("options", "as in { args }", options));
   checkJoinOptions(options);
   const { signal, timeout, grace = 2_000, ...rest } = options;
   const { stdin = "null", stdout = "piped", stderr = "piped", detached = canSignalGroups() } = rest;
@@ -37,12 +38,16 @@ export function runProcess(
   if (stdin === "piped") throw new TypeError(badValue("stdin", '"null" or "inherit"', stdin));
 
   let interrupt: () => unknown;
-  return scope(async () => {
+  return scope(async (s) => {
     const child = new Deno.Command(command, { ...rest, stdin, stdout, stderr, detached }).spawn();
     // A process that has left the group may hold the pipes open for ever.
     const reading = new AbortController();
-    interrupt = () =>
-      stop(child, detached && canSignalGroups(), grace).finally(() => reading.abort());
+    const leadsGroup = detached && canSignalGroups();
+    interrupt = () => stop(child, leadsGroup, grace).finally(() => reading.abort());
+    // A program that exits in a hurry leaves nothing behind either.
+    const kill = () => sendSignal(child, leadsGroup, "SIGKILL");
+    addEventListener("unload", kill);
+    s.defer(() => removeEventListener("unload", kill));
     const [status, out, errors] = await Promise.all([
       child.status,
       stdout === "piped" ? bytesOf(child.stdout, reading.signal) : new Uint8Array(),

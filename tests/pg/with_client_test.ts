@@ -117,6 +117,46 @@ testWithPostgres("pg", async (postgres, t) => {
     await pool.query("commit");
   });
 
+  await step("a chain of queries that nobody awaits is committed whole", async (pool) => {
+    const chain = async (db) => {
+      for (const text of "abcd") await insert(db, text);
+    };
+    await transaction(pool, (db) => void chain(db));
+    assertEquals(await takeNotes(), [..."abcd"]);
+  });
+
+  await step("a setting whose undoing was refused reaches nobody else", async (pool) => {
+    await rejection(withClient(pool, async (db, s) => {
+      await db.query("set search_path = tenant");
+      s.defer(() => db.query("reset search_path"));
+      throw new Error("body");
+    }));
+    assertMatch((await pool.query("show search_path")).rows[0].search_path, /public/);
+  });
+
+  await step("a query object waits its turn, and is dropped with the others", async (pool) => {
+    const errors = [];
+    await rejection(withClient(pool, (db) => {
+      const slow = db.query(SLOW);
+      db.query(
+        new pg.Query("insert into notes values ('queued')", ({ name }) => errors.push(name)),
+      );
+      return slow;
+    }, { timeout: 100 }));
+    assertEquals(errors, ["TimeoutError"]);
+  });
+
+  await step("a query that pg has given up on is stopped", async (pool) => {
+    await withClient(pool, (db) => orNothing(db.query({ text: SLOW, query_timeout: 20 })));
+  });
+
+  await step("a transaction that is late, or was ended by a query, does not pass", async (pool) => {
+    const late = (db, s) => (s.defer((own) => own.sleep(150)), insert(db, "late"));
+    assertEquals((await rejection(transaction(pool, late, { timeout: 100 }))).name, "TimeoutError");
+    const error = await rejection(transaction(pool, (db) => db.query("rollback")));
+    assertMatch(error.message, /has ended the transaction/);
+  });
+
   await step("a statement_timeout stays a failure", async (pool) => {
     assertEquals((await rejection(withClient(pool, (db) => db.query(SLOW)))).code, "57014");
   }, { statement_timeout: 20 });

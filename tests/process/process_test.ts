@@ -82,7 +82,7 @@ async function launchMain(body, flags = []) {
   return program;
 }
 
-for (const [signal, code] of [["SIGINT", 130], ["SIGTERM", 143]]) {
+for (const [signal, code] of [["SIGHUP", 129], ["SIGINT", 130], ["SIGTERM", 143]]) {
   Deno.test(`${signal} cancels main, which cleans up and exits with ${code}`, async () => {
     await using program = await launchMain(
       `s.defer((own) => own.sleep(5).then(() => console.log("tidy"))); console.log("up"); await s.sleep(Infinity);`,
@@ -112,6 +112,18 @@ Deno.test("a failure of main is printed with those that followed, and exits with
   assertEquals(await program.exited, 1);
   assertMatch(program.output, /first.*followed by.*second/s);
   assertNotMatch(program.output, /Uncaught/);
+});
+
+Deno.test("a program that exits takes its subprocesses along", async () => {
+  await using program = await launchMain(
+    `Deno.addSignalListener("SIGUSR2", () => Deno.exit());
+     const stdout = "inherit";
+     runProcess("sh", { args: ["-c", "echo $$; exec sleep 60"], stdout, signal: s.signal });`,
+    ["-A"],
+  );
+  const [pid] = await program.printed(/\d+/);
+  program.kill("SIGUSR2");
+  await until(async () => !await isAlive(pid));
 });
 
 Deno.test("with the permission to run one program alone, that child is still stopped", async () => {
