@@ -41,13 +41,14 @@ export const select: Select = Object.assign(selectAmong as Select, {
 function selectAmong(record: Record<string, unknown>, options?: WaitOptions): Promise<Choice> {
   cancellerIn(options);
   const branches = new Branches(record);
-  // Without a turn for the others, a loop on the idle branch would never see anything else.
   const mustYield = branches.idle !== undefined || branches.hasNewPromise;
   return mustYield ? chooseLater(branches, options) : choose(branches, options);
 }
 
 function chooseLater(branches: Branches, options: WaitOptions | undefined): Promise<Choice> {
-  const chosen: Promise<Choice> = yieldToOthers().then(() => choose(branches, options))
+  // Without a turn for the others, a loop on the idle branch would never see anything else.
+  const pause = branches.idle === undefined ? resolved(undefined) : yieldToOthers();
+  const chosen: Promise<Choice> = pause.then(() => choose(branches, options))
     .catch((error) => {
       const cancellation = cancellerIn(options)?.cancellation;
       if (cancellation !== undefined && error === cancellation.reason) chosen.catch(ignore);
