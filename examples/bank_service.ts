@@ -1,5 +1,5 @@
-// A small service on PostgreSQL. When a client leaves or a request times out, its query stops in the
-// database and its transfer is rolled back. Ctrl-C drains the server, and then closes the pool.
+// A small service on PostgreSQL. When a client leaves or a request times out, its query stops in
+// the database and its transfer is rolled back. Ctrl-C drains the server, then closes the pool.
 //
 //   deno run --allow-net --allow-env examples/bank_service.ts postgres://user@localhost/db [PORT]
 

@@ -40,6 +40,8 @@ function hidden<T>(object: object, description: string): T | undefined {
 function findSymbol(object: object, description: string): symbol | null {
   if (description in symbols) return null;
   const keys = "Deno" in globalThis ? Object.getOwnPropertySymbols(object) : [];
+  // An imitation, which has no symbols at all, says nothing of the real thing.
+  if (keys.length === 0) return null;
   return symbols[description] = keys.find((key) => key.description === description) ?? null;
 }
 
@@ -87,8 +89,8 @@ export function hasHost(request: Request): boolean {
 }
 
 /**
- * Whether a disconnect can still be found later. Over HTTP/1, which has a Host header, Deno remembers
- * it. A signal that exists already may tell of one now. In doubt it says "no", which is only slower.
+ * Whether a disconnect can still be found later. Deno remembers it over HTTP/1, which has a Host
+ * header. A signal that exists already may tell of one now. In doubt, "no" is only slower.
  */
 export function canWatchLater(request: Request): boolean {
   return !!servedRecordOf(request)?.header?.("host") &&
@@ -129,7 +131,7 @@ const END = Symbol("Corral request end");
 export function endOf(request: Request): RequestEnd | undefined {
   const inner: InnerRequest & { [END]?: RequestEnd } | undefined = servedRecordOf(request);
   if (inner === undefined || inner[END] !== undefined) return inner?.[END];
-  if (hidden(request, "signalCache") !== undefined || symbols.signalCache === null) {
+  if (hidden(request, "signalCache") !== undefined || !symbols.signalCache) {
     return undefined;
   }
   const end = inner[END] = new RequestEnd();

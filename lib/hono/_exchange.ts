@@ -29,12 +29,12 @@ const STATUS_TEXTS = {
 };
 
 /**
- * | State      | The handler | The client leaves   | The timeout passes  | A child fails          |
- * | ---------- | ----------- | ------------------- | ------------------- | ---------------------- |
- * | `handling` | runs        | cancels, for 499    | cancels, for 504    | cancels, for `onError` |
- * | `overdue`  | runs on     | nothing more        | has passed          | is reported            |
- * | `sending`  | has ended   | cancels             | is not set          | is reported, breaks off |
- * | `answered` | has ended   | nothing             | fails the children  | is reported            |
+ * | State      | The handler | The client leaves | The timeout passes | A child fails           |
+ * | ---------- | ----------- | ----------------- | ------------------ | ----------------------- |
+ * | `handling` | runs        | cancels, for 499  | cancels, for 504   | cancels, for `onError`  |
+ * | `overdue`  | runs on     | nothing more      | has passed         | is reported             |
+ * | `sending`  | has ended   | cancels           | is not set         | is reported, breaks off |
+ * | `answered` | has ended   | nothing           | fails the children | is reported             |
  *
  * A request is `overdue` when its answer could not wait for the handler.
  */

@@ -11,7 +11,7 @@ import type { WebSocketOptions } from "./types.ts";
 /**
  * Upgrades the request, and runs `session` as its task once the socket is open. The socket closes
  * with 1000 when the session returns, 1011 when it fails and 1001 when the server stops. The
- * session is cancelled when the client leaves. A request that is no valid handshake gets 426 or 400.
+ * session is cancelled when the client leaves. An invalid handshake gets 426 or 400.
  *
  * @example
  * ```ts

@@ -95,7 +95,7 @@ export class Admission implements Host {
     }
   }
 
-  /** A request has ended once its answer is sent. What is no `Response` is Deno's to refuse. */
+  /** A request has ended once its answer is sent. What is no real `Response` is Deno's to refuse. */
   #answered(response: Response, { info, client }: Visit, ended: () => void): Answer {
     let isSending = false;
     try {
@@ -106,6 +106,8 @@ export class Admission implements Host {
         bufferedSize(response) > PART_BYTES;
       isSending = (!isWhole || isLarge) && !response.bodyUsed;
       return isSending && isLarge ? inParts(response) : response;
+    } catch {
+      return response;
     } finally {
       if (isSending) info.completed.then(ended, ended);
       else ended();

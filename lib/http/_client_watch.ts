@@ -47,7 +47,7 @@ export class ClientWatch {
     this.#listener = listener;
   }
 
-  /** Whether `matured` is yet to be called. A request from a test or another server is never young. */
+  /** Whether `matured` is yet to be called. Only a request of `Deno.serve` is ever young. */
   get isYoung(): boolean {
     return this.#youth !== undefined;
   }

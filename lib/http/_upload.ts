@@ -22,7 +22,7 @@ export class Upload implements BodyReader {
   error: unknown = undefined;
   /** Each hears that the client has left. */
   readonly onLeft: (() => void)[] = [];
-  /** Who reads it: nobody yet, `text()` or the like, or this class, for a stream or ahead of one. */
+  /** Who reads it: nobody yet, `text()` or the like, or this class, for or ahead of a stream. */
   #reader: "nobody" | "Deno" | "Corral" = "nobody";
   #state: "arriving" | "reading" | "arrived" | "broken" = "arriving";
   #isWatched = true;

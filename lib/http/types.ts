@@ -38,7 +38,7 @@ export interface ServeOptions<Addr = Deno.NetAddr> {
   onShed?: (request: Request) => void;
   /** Milliseconds until a client that sends no request, or reads nothing, is cut off: 75,000. */
   idleTimeout?: number;
-  /** Does without the relay: faster, but it cannot cut off a client that never finishes a request. */
+  /** Does without the relay: faster, but cannot cut off a client that never ends its request. */
   direct?: boolean;
 }
 

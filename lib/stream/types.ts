@@ -19,7 +19,7 @@ export interface MapOptions<T = unknown> extends WaitOptions {
   limit?: number;
   /** Whether results keep the input's order, the default, or come as they complete. */
   ordered?: boolean;
-  /** Gets each result that nobody will get, since the stream ends early or a later stage drops it. */
+  /** Gets each result that nobody will get, as the stream ends early or a later stage drops it. */
   onDiscard?: (value: T) => void;
 }
 

@@ -62,6 +62,12 @@ for (const direct of [false, true]) {
   });
 }
 
+Deno.test("an imitation of a Response gets Deno's own refusal", async () => {
+  const app = { fetch: () => Object.create(Response.prototype) };
+  await using server = serve(app, { ...LOCAL, onError: ({ message }) => new Response(message) });
+  assertMatch(await (await fetch(urlOf(server))).text(), /Return value from serve handler/);
+});
+
 Deno.test("serve listens on a Unix socket", async () => {
   await using dir = await tempDir();
   const path = `${dir.path}/socket`;

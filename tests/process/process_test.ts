@@ -15,7 +15,7 @@ async function isAlive(pid) {
   return /^[^Z]/.test((await run("ps", ["-o", "stat=", "-p", pid])).stdout.trim());
 }
 
-/** Cancels `script` once it has written some process ids to `$1`. Gives those, and the rest of it. */
+/** Cancels `script` once it has written some process ids to `$1`. Gives which are still alive. */
 async function cancelScript(script, options) {
   await using dir = await tempDir();
   const [file, controller] = [`${dir.path}/out`, new AbortController()];

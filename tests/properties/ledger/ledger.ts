@@ -58,7 +58,7 @@ export class Ledger {
 
   audit() {
     for (const audit of this.#audits) audit();
-    // A failure that shows only as the cause of an abort has not been thrown, so causes are left out.
+    // A failure that shows only as the cause of an abort has not been thrown, so no cause counts.
     const seen = this.#seen;
     for (const error of seen) {
       for (const it of [...suppressedErrors(error), ...error?.errors ?? []]) seen.add(it);

@@ -5,7 +5,7 @@ import { SOURCES } from "./sources.ts";
 import { deliver, deliverTo, discardHandler, entriesIn, Entry, workOf } from "./values.ts";
 import { abortsAfter, delay } from "./waits.ts";
 
-/** The result of a predicate or of `forEach`, which Corral leaves alone unless it comes too late. */
+/** The result of a predicate or of `forEach`, which Corral leaves alone unless it is late. */
 export function ignoredResult(shape, frame) {
   const fate = () => frame.isAborted ? "either" : "kept";
   return shape && new Entry(frame.ledger, shape, { fate }).value;
