@@ -1,4 +1,4 @@
-// The ways to learn that a client has left before its response began.
+// The ways to learn that a client has left before its response was complete.
 
 import { canWatchLater, endOf, isClosed, isServed, type RequestEnd } from "../base/_deno.ts";
 import { TimerQueue } from "../base/_timer_queue.ts";
