@@ -82,7 +82,7 @@ export class Admission implements Host {
     };
     const answered = (response: Response) => this.#answered(response, visit, ended);
     const failed = (error: unknown) => {
-      answered(undefined!);
+      ended();
       throw error;
     };
     try {
@@ -95,7 +95,7 @@ export class Admission implements Host {
     }
   }
 
-  /** A request has ended once its answer is sent. What is no real `Response` is Deno's to refuse. */
+  /** A request has ended once its answer is sent. An imitation of one is Deno's to refuse. */
   #answered(response: Response, { info, client }: Visit, ended: () => void): Answer {
     let isSending = false;
     try {

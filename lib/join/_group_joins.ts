@@ -11,8 +11,12 @@ export function nextOutcome<T>(group: Group<T>): Outcome<T> | undefined {
 }
 
 /** A loop that comes after the disposal must not take the dropped outcomes for none. */
+function throwIfDropped<T>({ owner, stopping }: Group<T>): void {
+  if (owner.hasEnded && stopping !== undefined) throw stopping.reason;
+}
+
 export function nextResult<T>(group: Group<T>): IteratorResult<Outcome<T>> {
-  if (group.owner.hasEnded && group.stopping !== undefined) throw group.stopping.reason;
+  throwIfDropped(group);
   return nextOf(group);
 }
 
@@ -50,7 +54,7 @@ export function nextValue<T>(group: Group<T>): IteratorResult<T> | Promise<never
     if (!outcome.cancelled) throw outcome.reason;
   }
   if (owner.cancellation !== undefined) return fail(group);
-  if (owner.hasEnded && group.stopping !== undefined) throw group.stopping.reason;
+  throwIfDropped(group);
   return group.hasEnded ? DONE : NOTHING;
 }
 
