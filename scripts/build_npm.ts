@@ -44,7 +44,7 @@ for await (const file of glob(["mod.ts", "lib/**/*.ts"])) {
 }
 
 // npm has no @std, so the few modules of it that the gateway uses go into its file.
-const externals = ["hono", "@corral/corral", "@corral/corral/hono"].map((it) => `--external=${it}`);
+const externals = ["hono", "@corral/corral", "@corral/corral/*"].map((it) => `--external=${it}`);
 const args = ["bundle", "--quiet", ...externals, "--output=dist/server/mod.js", "server/mod.ts"];
 const { success } = await new Deno.Command(Deno.execPath(), { args }).spawn().status;
 if (!success) throw new Error("Cannot bundle the gateway");

@@ -1,5 +1,5 @@
 import type { TaskNode } from "@corral/corral";
-import type { App } from "@corral/corral/hono";
+import { type App, inspector } from "@corral/corral/hono";
 import { type Handler, Hono } from "hono";
 import { delay, DELAY_ROUTE, delayUpstream } from "./delay.ts";
 import { CONNECTION_HEADERS } from "./gather/call.ts";
@@ -52,6 +52,7 @@ export function gateway(
     (c) => c.body(metrics.render(taskTree()), 200, { "content-type": PROMETHEUS_TEXT }),
   );
   route(["GET"], "/tasks", (c) => options.inspect ? c.json(taskTree()) : TREE_IS_OFF.toResponse());
+  route(["GET"], "/inspector", options.inspect ? inspector() : () => TREE_IS_OFF.toResponse());
   for (const [path, file] of Object.entries(PAGE_FILES)) route(["GET"], path, file);
   return app;
 }

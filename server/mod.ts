@@ -14,11 +14,13 @@ import { type Flags, HELP, parseFlags } from "./flags.ts";
 import { gateway } from "./gateway.ts";
 import { Observer } from "./observe.ts";
 import { drainOnSignal } from "./signals.ts";
+import { traceIfEnabled } from "./tracing.ts";
 
 /** A timer may fire this much before the clock says that it is due. */
 const TIMER_SLACK_MS = 2;
 
 function start(flags: Flags): void {
+  traceIfEnabled();
   const observer = new Observer();
   const server: Server = listen(
     gateway(flags, observer, () => server.taskTree()),

@@ -3,14 +3,12 @@
 import { settleFairly } from "../base/_turns.ts";
 import { ignore } from "../base/_values.ts";
 import type { Cancellation } from "./_cancellation.ts";
+import { notify } from "./_monitor.ts";
 import { Node } from "./_node.ts";
 import { cancellerIn, type MaybeScope, OWNER } from "./_options.ts";
 import type { Driver, Owner, Role } from "./_owner.ts";
 import { SignalState } from "./_signal_state.ts";
 import type { JoinOptions } from "./types.ts";
-
-/** Lets a test see the calls that have no parent. */
-export const roots: { onOpen: ((owner: Owner) => void) | undefined } = { onOpen: undefined };
 
 /** The owner of a call that takes `signal`, `timeout` and `name`. It may be born cancelled. */
 export function open(options: JoinOptions<never>, role: Role, driver: Driver): Owner {
@@ -19,17 +17,17 @@ export function open(options: JoinOptions<never>, role: Role, driver: Driver): O
   const parent = outer instanceof Node && !outer.isClosed ? outer : undefined;
   const { name, timeout } = options;
   const node = new Node(parent, role, driver, name);
-  if (parent === undefined) {
-    roots.onOpen?.(node);
-    if (outer !== undefined) node.follow(outer);
-  }
+  notify("opened", node);
+  if (parent === undefined && outer !== undefined) node.follow(outer);
   if (timeout !== undefined) node.setTimeout(timeout);
   return node;
 }
 
 /** An owner that is no call, and belongs to nobody. */
-export function openRoot(driver: Driver, name: string): Owner {
-  return new Node(undefined, "task", driver, name);
+export function openRoot(driver: Driver, name?: string): Owner {
+  const root = new Node(undefined, "task", driver, name);
+  notify("opened", root);
+  return root;
 }
 
 /** Cancels several owners as one act, so that no abort listener finds only some cancelled. */

@@ -1,3 +1,4 @@
+import { messageOf } from "../base/_text.ts";
 import { NOTHING } from "../base/_values.ts";
 
 /**
@@ -6,6 +7,7 @@ import { NOTHING } from "../base/_values.ts";
  */
 export class Cancellation {
   #reason: unknown;
+  #message = "The task was cancelled";
   #cause: unknown = NOTHING;
 
   constructor(reason?: unknown) {
@@ -13,18 +15,31 @@ export class Cancellation {
   }
 
   static after(failure: unknown): Cancellation {
-    const cancellation = new Cancellation();
+    const cancellation = Cancellation.because("The task was cancelled after a failure");
     cancellation.#cause = failure;
     return cancellation;
   }
 
   static because(message: string): Cancellation {
-    return new Cancellation(new DOMException(message, "AbortError"));
+    const cancellation = new Cancellation();
+    cancellation.#message = message;
+    return cancellation;
   }
 
   get reason(): unknown {
-    if (this.#reason === undefined) this.#reason = abortError(this.#cause);
+    if (this.#reason === undefined) this.#reason = abortError(this.#message, this.#cause);
     return this.#reason;
+  }
+
+  /** Whether it is the cancellation with which `failure` has stopped the rest. */
+  cameOf(failure: unknown): boolean {
+    return failure !== NOTHING && Object.is(this.#cause, failure);
+  }
+
+  /** Its cause, in words. */
+  toString(): string {
+    if (this.#cause !== NOTHING) return `${this.#message}: ${messageOf(this.#cause)}`;
+    return this.#reason === undefined ? this.#message : messageOf(this.#reason);
   }
 }
 
@@ -32,9 +47,9 @@ export function timeoutError(ms: number): DOMException {
   return new DOMException(`Timed out after ${Math.round(ms)} ms`, "TimeoutError");
 }
 
-function abortError(cause: unknown): DOMException {
-  if (cause === NOTHING) return new DOMException("The task was cancelled", "AbortError");
-  const error = new DOMException("The task was cancelled after a failure", "AbortError");
+function abortError(message: string, cause: unknown): DOMException {
+  const error = new DOMException(message, "AbortError");
+  if (cause === NOTHING) return error;
   return Object.defineProperty(error, "cause", {
     value: cause,
     writable: true,

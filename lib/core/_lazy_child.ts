@@ -1,8 +1,9 @@
 import { NOTHING } from "../base/_values.ts";
 import { bodiesIn } from "./_holdings.ts";
+import { monitors, notify } from "./_monitor.ts";
 import { Node } from "./_node.ts";
 import type { Driver, Owner } from "./_owner.ts";
-import { AS_PLAIN_OBJECT, runIn, ScopeHandle } from "./_scope_handle.ts";
+import { AS_PLAIN_OBJECT, entering, runIn, ScopeHandle } from "./_scope_handle.ts";
 import type { Work } from "./types.ts";
 
 /** The driver of lazy children. The body of its owner must last until all of them have ended. */
@@ -52,7 +53,14 @@ export class LazyChild extends ScopeHandle {
   }
 
   run(work: Work<unknown>): void {
+    if (monitors !== undefined) work = this.#monitored(work);
     runIn(new Proxy(this, AS_PLAIN_OBJECT), work, this);
+  }
+
+  #monitored(work: Work<unknown>): Work<unknown> {
+    if (this.#name === undefined) return entering(this.#driver.owner, work);
+    notify("opened", this.node);
+    return entering(this.node, work);
   }
 
   returned(value: unknown): void {

@@ -1,4 +1,5 @@
-import type { Owner } from "./_owner.ts";
+import { quoted } from "../base/_text.ts";
+import { labelOf, type Owner } from "./_owner.ts";
 import { ownerOf } from "./_scope_handle.ts";
 import type { Scope, Task } from "./types.ts";
 
@@ -49,12 +50,13 @@ export function treeOf(root: Owner): TaskNode {
 }
 
 function describe(owner: Owner, now: number): TaskNode {
-  const { id, name, bornAt } = owner;
+  const { id, bornAt } = owner;
+  const name = labelOf(owner);
   const named = name === undefined ? {} : { name };
   return { id, ...named, state: stateOf(owner), ageMs: now - bornAt, children: [] };
 }
 
-function stateOf({ state, cancellation }: Owner): TaskNode["state"] {
+export function stateOf({ state, cancellation }: Owner): TaskNode["state"] {
   if (state !== "body" && state !== "children" && state !== "cleanups") return state;
   return cancellation === undefined ? "running" : "cancelling";
 }
@@ -67,7 +69,7 @@ export function formatTrees(roots: readonly TaskNode[]): string {
   const stack = roots.map((node) => ({ node, depth: 1 })).reverse();
   for (let top; lines.length < MAX_LINES && (top = stack.pop()) !== undefined;) {
     const { node: { id, name, state, ageMs, children }, depth } = top;
-    const label = name === undefined ? `task ${id}` : JSON.stringify(name);
+    const label = name === undefined ? `task ${id}` : quoted(name);
     lines.push(`${"  ".repeat(depth)}${label} (${state}, ${ageMs} ms old)`);
     for (const node of children.toReversed()) stack.push({ node, depth: depth + 1 });
   }

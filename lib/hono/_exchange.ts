@@ -4,8 +4,9 @@ import { ignore, NOTHING } from "../base/_values.ts";
 import {
   Cancellation,
   type Driver,
+  type Ending,
+  enter,
   findOwner,
-  isAbortedBy,
   openRoot,
   type Owner,
   type Scope,
@@ -20,6 +21,7 @@ import type { Visit } from "../http/_visit.ts";
 import * as context from "./_context.ts";
 import { Delivery } from "./_delivery.ts";
 import { clientTimeout, reportLate } from "./_settings.ts";
+import { causeInChildren, isSameFailure } from "./_thrown.ts";
 import type { ScopedOptions } from "./types.ts";
 
 const STATUS_TEXTS = {
@@ -94,10 +96,9 @@ export class Exchange implements Driver, ClientListener {
 
   /** Resolves once the response is set, or rejects with a failure for `app.onError`. */
   handle(next: Next): Promise<void> {
-    if (this.#isCancelled) this.#handlerEnded(NOTHING);
-    else {this.#unwound = next().then(() =>
-        this.#handlerEnded(NOTHING), (it) =>
-        this.#handlerEnded(it));}
+    const returned = () => this.#handlerEnded(NOTHING);
+    if (this.#isCancelled) returned();
+    else this.#unwound = enter(this.owner, next).then(returned, (it) => this.#handlerEnded(it));
     return this.#answer.promise;
   }
 
@@ -275,22 +276,13 @@ export class Exchange implements Driver, ClientListener {
     return task.state === "rejected";
   }
 
+  endingOf({ failure, cancellation }: Owner): Ending {
+    return { failure: this.#failure === NOTHING ? failure : this.#failure, cancellation };
+  }
+
   /** Only cleanups fail the owner itself. */
   ended({ failure }: Owner): void {
     if (failure !== NOTHING) [failure, ...suppressedErrors(failure)].forEach(this.#report, this);
     this.watch.scopeEnded();
   }
-}
-
-/** For the abort of a group's signal, the failure of that group. Otherwise `error` itself. */
-function causeInChildren(owner: Owner, error: unknown): unknown {
-  const failed = owner.children().find(({ failure }) => isAbortedBy(error, failure));
-  return failed === undefined ? error : failed.failure;
-}
-
-/** Hono 5 wraps a thrown non-error, as the `cause` of an error. */
-function isSameFailure(thrown: unknown, failure: unknown): boolean {
-  return failure !== NOTHING && (thrown === failure ||
-    !(failure instanceof Error) && thrown instanceof Error && "cause" in thrown &&
-      thrown.cause === failure);
 }

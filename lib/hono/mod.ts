@@ -23,6 +23,7 @@
 export { serve } from "../http/serve.ts";
 export type { App, ServeOptions, Server, Socket } from "../http/types.ts";
 export { acceptWebSocket } from "./accept_web_socket.ts";
+export { inspector, type InspectorOptions } from "./inspector.ts";
 export { scoped } from "./scoped.ts";
 export { streamBody } from "./stream_body.ts";
 export { streamEvents } from "./stream_events.ts";

@@ -7,6 +7,7 @@ import {
   checkSignal,
   checkType,
 } from "../base/_check.ts";
+import { quoted } from "../base/_text.ts";
 import {
   Cancellation,
   cancellerIn,
@@ -97,8 +98,9 @@ export function serve(app: App, options: ServeOptions<never> = {}): Server<Deno.
 /** The parent of the requests and of the server's own jobs, whose failures stop nothing else. */
 function openServerScope(ended: () => void): Owner {
   return openRoot({
+    label: "server",
     taskEnded({ state, name, id, reason }) {
-      const job = name === undefined ? `task ${id}` : JSON.stringify(name);
+      const job = name === undefined ? `task ${id}` : quoted(name);
       if (state === "rejected") reportStray(`the server's job ${job}`, reason);
       return state === "rejected";
     },
@@ -106,7 +108,7 @@ function openServerScope(ended: () => void): Owner {
       if (state === "rejected") reportStray("a cleanup of the server", reason);
       ended();
     },
-  }, "server");
+  });
 }
 
 function check(app: App, options: ServeOptions<never>): void {

@@ -83,7 +83,7 @@ export class Lease {
     const owner = this.#owner;
     if (owner.cancellation !== undefined || this.#state !== "lent") return this.#refuse(config);
     const child = isChild && !owner.isClosed
-      ? owner.openChild("linked", NO_DRIVER, "query")
+      ? owner.openChild("linked", { ...NO_DRIVER, label: "query" })
       : undefined;
     const send = async () => {
       if (owner.cancellation !== undefined) throw owner.cancellation.reason;

@@ -49,7 +49,8 @@ async function runMain(work: Work<unknown>): Promise<void> {
         return root.cancel(reason);
       }
       if (performance.now() - stop.at < REPEAT_MS) return;
-      console.error("Corral: exiting without these tasks:\n%s", formatTrees([taskTree(root)]));
+      const tree = formatTrees([{ ...taskTree(root), name: "main" }]);
+      console.error("Corral: exiting without these tasks:\n%s", tree);
       Deno.exit(EXIT_CODES[name]);
     };
     Deno.addSignalListener(name, listener);
@@ -59,7 +60,8 @@ async function runMain(work: Work<unknown>): Promise<void> {
   listeners.adopt(setInterval(() => {}, 2 ** 31 - 1), clearInterval);
 
   try {
-    await scope((s) => work(root = s), { name: "main" });
+    // With a name it would be a span, and all of a server's requests would share one trace.
+    await scope((s) => work(root = s));
   } catch (error) {
     if (stop === undefined || error !== stop.reason) {
       console.error(error);

@@ -4,6 +4,7 @@ import { DONE, ignore, NOTHING } from "../base/_values.ts";
 import {
   bodiesIn,
   Cancellation,
+  type Driver,
   isFetched,
   NO_DRIVER,
   open,
@@ -18,6 +19,7 @@ import { Gate } from "./_gate.ts";
 import { Run } from "./_run.ts";
 import type { RunOptions } from "./types.ts";
 
+const FAILED: Driver = { ...NO_DRIVER, label: "failed stream" };
 const LEFT_BEHIND = "The stream's scope has ended: to return a stream from a scope, " +
   "return its toReadableStream(scope), as it is or piped";
 
@@ -46,7 +48,7 @@ export class Puller<T> extends Run implements AsyncIterableIterator<T> {
   /** What the next request is rejected with. */
   #error: unknown = NOTHING;
 
-  constructor(flow: Flow<T>, { signal, timeout, name = "stream" }: RunOptions) {
+  constructor(flow: Flow<T>, { signal, timeout, name }: RunOptions) {
     super();
     this.#flow = flow;
     this.#options = { signal, timeout, name };
@@ -135,7 +137,7 @@ export class Puller<T> extends Run implements AsyncIterableIterator<T> {
         parent.fail(reason);
         reminder.endBody();
       };
-      this.#reminder = parent.openChild("background", { ...NO_DRIVER, dismiss }, "failed stream");
+      this.#reminder = parent.openChild("background", { ...FAILED, dismiss });
     } else if (state === "rejected" && this.#options.signal?.aborted) {
       // After a cancellation, only a loop is sure to come back for the failure.
       if (!this.#isAwaited && !this.#isIterated) reportStray("a cancelled stream", reason);
@@ -164,7 +166,7 @@ export class Puller<T> extends Run implements AsyncIterableIterator<T> {
 function keepFromBeingLost(failure: unknown, scope: Owner | undefined): void {
   const log = () => reportStray("a stream that a loop was leaving", failure);
   if (scope === undefined || scope.isClosed) return log();
-  const keeper = scope.openChild("linked", NO_DRIVER, "failed stream");
+  const keeper = scope.openChild("linked", FAILED);
   nextTurn().then(() => {
     if (scope.cancellation === undefined) log();
     else scope.fail(failure);

@@ -5,6 +5,7 @@ import type { RunOptions } from "./types.ts";
 
 /** The driver of the root of a stream's stages. */
 export abstract class Run implements Driver {
+  readonly label = "stream";
   /** Who answers for the items that the run has passed on. */
   keeper: Owner | undefined = undefined;
   abstract ended(owner: Owner): void;
@@ -32,7 +33,7 @@ class RunToEnd<R> extends Run {
 }
 
 export function runToEnd<R>(
-  { signal, timeout, name = "stream" }: RunOptions,
+  { signal, timeout, name }: RunOptions,
   body: (owner: Owner) => Promise<R>,
   gathered?: Origin,
 ): Promise<R> {

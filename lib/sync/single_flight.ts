@@ -48,13 +48,14 @@ class Caller<V> extends Wait<V> {
 
 /** One run of the user's function, and those who wait for it. */
 class Load<V> implements Driver {
+  readonly label = "load";
   readonly callers = new WaitQueue<Caller<V>>();
   readonly owner: Owner;
   readonly #onDiscard: SingleFlightOptions<V>["onDiscard"];
   readonly #forget: () => void;
 
-  constructor(parent: Owner, { onDiscard }: SingleFlightOptions<V>, forget: () => void) {
-    this.owner = parent.openChild("task", this, "load");
+  constructor(parent: Owner, { name, onDiscard }: SingleFlightOptions<V>, forget: () => void) {
+    this.owner = parent.openChild("task", this, name);
     this.#onDiscard = onDiscard;
     this.#forget = forget;
   }
@@ -116,10 +117,11 @@ export class SingleFlight<K, V> implements AsyncDisposable {
   ) {
     checkFunction("load", load);
     checkJoinOptions(options);
-    const { signal, timeout, name = "single flight", onDiscard } = options;
+    const { signal, timeout, name, onDiscard } = options;
     this.#load = load;
-    this.#options = { timeout, onDiscard };
-    const owner: Owner = this.#owner = open({ signal, name }, "background", {
+    this.#options = { name, timeout, onDiscard };
+    const owner: Owner = this.#owner = open({ signal }, "background", {
+      label: name ?? "single flight",
       ended: () => this.#ended.resolve(),
       dismiss: () => this[Symbol.asyncDispose](),
       get isDormant() {

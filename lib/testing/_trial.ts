@@ -1,5 +1,5 @@
 import { badValue } from "../base/_check.ts";
-import { formatTrees, type Owner, roots, treeOf, type Work } from "../core/mod.ts";
+import { addMonitor, formatTrees, type Owner, treeOf, type Work } from "../core/mod.ts";
 import { VirtualClock } from "./_clock.ts";
 import { MAX_TIMERS, Run } from "./_drive.ts";
 import { Points } from "./_points.ts";
@@ -46,10 +46,11 @@ export class Trial {
     const { work, check } = scenario;
     const timersBefore = clock.clearableTimers;
     const strays: Owner[] = [];
-    roots.onOpen = (owner) => strays.push(owner);
-    const fault =
-      await this.#runWork(clock, work, isLocating).finally(() => roots.onOpen = undefined) ??
-        leftBehind(strays, clock.clearableTimers - timersBefore);
+    const stopWatching = addMonitor({
+      opened: (owner) => owner.parent === undefined && owner.role !== "task" && strays.push(owner),
+    });
+    const fault = await this.#runWork(clock, work, isLocating).finally(stopWatching) ??
+      leftBehind(strays, clock.clearableTimers - timersBefore);
     if (fault !== undefined || check === undefined) return fault;
     return await finish(clock, check).then(
       () => undefined,

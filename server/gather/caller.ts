@@ -25,7 +25,9 @@ export class Caller {
 
   /** Work that gives the call's result, or throws it in a {@linkcode CallFailed}. */
   workFor(call: Call): Work<Result> {
-    return async (scope) => await scope.spawn((task) => this.#run(call, task), { name: call.name });
+    // The name goes into traces, and a query may hold secrets.
+    const name = call.name.split("?", 1)[0];
+    return async (scope) => await scope.spawn((task) => this.#run(call, task), { name });
   }
 
   /** The result of a call that the deadline has cancelled, or kept from starting. */

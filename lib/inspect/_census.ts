@@ -1,0 +1,138 @@
+import { WeakList } from "../base/_weak_list.ts";
+import {
+  type Cancellation,
+  labelOf,
+  type Monitor,
+  type Owner,
+  stateOf,
+  type TaskNode,
+} from "../core/mod.ts";
+import { captureStack, originIn } from "./_origin.ts";
+
+/** One live task, as the inspector's JSON has it. */
+export interface Row extends Omit<TaskNode, "children"> {
+  parentId?: number;
+  timeLeftMs?: number;
+  /** How long ago it was cancelled, and why. */
+  cancelledMs?: number;
+  cause?: string;
+  /** The `file:line` that started it. */
+  origin?: string;
+}
+
+/** A cancelled task that is the end of the line: no cancelled task is left below it. */
+export interface Straggler extends Row {
+  /** The names of its nearest ancestors, outermost first. */
+  path: string[];
+  waitsFor: "its own code" | "shielded tasks" | "cleanups";
+}
+
+export interface Snapshot {
+  /** Longest cancelled first. */
+  cancelling: Straggler[];
+  /** Each task is followed by those below it. */
+  tasks: Row[];
+}
+
+const MAX_ANCESTORS = 16;
+
+/** Knows the roots of the process, and what owners do not keep about themselves. */
+export class Census implements Monitor {
+  readonly #roots = new Set<Owner>();
+  /** A group or an iterator may never be disposed, and must still be freed. */
+  readonly #backgroundRoots = new WeakList<Owner>();
+  readonly #cancelledAt = new WeakMap<Cancellation, number>();
+  readonly #stacks: WeakMap<Owner, Error> | undefined;
+
+  constructor(findsOrigins: boolean) {
+    this.#stacks = findsOrigins ? new WeakMap() : undefined;
+  }
+
+  opened(owner: Owner): void {
+    this.#stacks?.set(owner, captureStack());
+    if (owner.parent !== undefined) return;
+    if (owner.role === "background") this.#backgroundRoots.add(owner);
+    else this.#roots.add(owner);
+  }
+
+  cancelled({ cancellation }: Owner): void {
+    if (this.#cancelledAt.has(cancellation!)) return;
+    this.#cancelledAt.set(cancellation!, performance.now());
+  }
+
+  ended(owner: Owner): void {
+    if (owner.parent === undefined) this.#roots.delete(owner);
+  }
+
+  /** Every live task but `viewer`, the request that asks, whose server may predate the census. */
+  snapshot(viewer: Owner | undefined): Snapshot {
+    const roots = new Set([...this.#roots, ...this.#backgroundRoots.toArray().filter(isActive)]);
+    if (viewer?.parent !== undefined) roots.add(viewer.parent);
+    const snapshot: Snapshot = { cancelling: [], tasks: [] };
+    const stack = [...roots].sort((a, b) => b.id - a.id);
+    for (let owner; (owner = stack.pop()) !== undefined;) {
+      if (owner === viewer) continue;
+      snapshot.tasks.push(this.#rowOf(owner));
+      const straggler = this.asStraggler(owner);
+      if (straggler !== undefined) snapshot.cancelling.push(straggler);
+      for (const child of owner.children().reverse()) stack.push(child);
+    }
+    snapshot.cancelling.sort((a, b) => (b.cancelledMs ?? 0) - (a.cancelledMs ?? 0));
+    return snapshot;
+  }
+
+  asStraggler(owner: Owner): Straggler | undefined {
+    if (owner.cancellation === undefined || !isActive(owner)) return undefined;
+    const children = owner.children().filter(isActive);
+    if (children.some(({ role }) => role !== "shielded")) return undefined;
+    const path = lineageOf(owner).slice(1).reverse().flatMap((it) => labelOf(it) ?? []);
+    const waitsFor = owner.isClosed
+      ? "cleanups"
+      : children.length > 0
+      ? "shielded tasks"
+      : "its own code";
+    return { ...this.#rowOf(owner), path, waitsFor };
+  }
+
+  #rowOf(owner: Owner): Row {
+    const { id, parent, bornAt, timeLeft, cancellation } = owner;
+    const now = performance.now();
+    const cancelledAt = cancellation && this.#cancelledAt.get(cancellation);
+    return {
+      id,
+      parentId: parent?.id,
+      name: labelOf(owner),
+      state: stateOf(owner),
+      ageMs: Math.floor(now) - bornAt,
+      timeLeftMs: timeLeft === Infinity || cancellation ? undefined : Math.floor(timeLeft),
+      cancelledMs: cancelledAt === undefined ? undefined : Math.floor(now - cancelledAt),
+      cause: cancellation?.toString(),
+      origin: this.#originOf(owner),
+    };
+  }
+
+  /** What Corral has started by itself, as a join does its members, has its parent's origin. */
+  #originOf(owner: Owner): string | undefined {
+    if (this.#stacks === undefined) return undefined;
+    // A root that is a task is a server, whose line has started none of its requests.
+    const isServer = (it: Owner) => it !== owner && it.parent === undefined && it.role === "task";
+    for (const ancestor of lineageOf(owner).filter((it) => !isServer(it))) {
+      const stack = this.#stacks.get(ancestor);
+      const origin = stack && originIn(stack);
+      if (origin !== undefined) return origin;
+    }
+  }
+}
+
+function isActive({ hasEnded, driver }: Owner): boolean {
+  return !hasEnded && !driver.isDormant;
+}
+
+/** The owner and its nearest ancestors, innermost first. */
+function lineageOf(owner: Owner): Owner[] {
+  const lineage = [owner];
+  for (const { parent } of lineage) {
+    if (parent && lineage.length <= MAX_ANCESTORS) lineage.push(parent);
+  }
+  return lineage;
+}
