@@ -1,0 +1,181 @@
+// Which functions of a file have a scope, and which scope owns a piece of code.
+
+import { calleeOf, signatureOf } from "./_api.ts";
+import { bindingsAround, lookUp } from "./_bindings.ts";
+import { declaredTypeOf, type Origin, originOf, originOfBinding } from "./_origin.ts";
+import {
+  ancestorsOf,
+  type Call,
+  type Fn,
+  isCall,
+  isFunction,
+  keyOf,
+  mayHaveOption,
+  methodOf,
+  type Node,
+  parentOf,
+} from "./_syntax.ts";
+import { isDeclaredWork, worksIn } from "./_works.ts";
+
+/** A function that has a scope. */
+export interface Owner {
+  fn: Fn;
+  /** The position of the parameter that leads to the scope. Work need not declare it. */
+  index: number;
+  /** The keys from that parameter to the scope. Only a handler has any. */
+  path: string[];
+  /** The call that runs it as work, if that is in this file. */
+  call?: Call;
+}
+
+/** A use of a scope. `member` is empty for the scope itself. */
+export interface ScopeUse {
+  owner: Owner;
+  member: string;
+}
+
+/** Calls whose callback is part of the caller's work. Any other may keep it for later. */
+const RUNS_CALLBACK = /^(Promise|Array\.from(Async)?|std\.(poll|pooledMap|retry))$/;
+const METHODS_THAT_RUN_CALLBACK = new Set(["flatMap", "forEach", "map", "reduce", "then"]);
+
+export class Scopes {
+  readonly #owners = new Map<Fn, Owner>();
+  /** Cleanups, shielded work, Hono's `onError`, and work that `interrupt` stops. */
+  readonly #exempt = new Set<Fn>();
+
+  constructor(calls: Call[], scopeReads: Node[], returns: Deno.lint.ReturnStatement[]) {
+    for (const read of scopeReads) this.#addHandler(read);
+    // Outer calls come first, so the scope in `s.spawn(…)` is known by the time it is met.
+    for (const call of calls) this.#addWorks(call, returns);
+  }
+
+  /** The scope whose cancellation should stop the code at `node`. */
+  ownerAt(node: Node): Owner | undefined {
+    let inner = node;
+    for (const outer of ancestorsOf(node)) {
+      if (outlastsCancellation(inner, outer)) return undefined;
+      if (isFunction(outer)) {
+        if (this.#exempt.has(outer)) return undefined;
+        const owner = this.#ownerFor(outer);
+        if (owner || !runsInPlace(outer)) return owner;
+      }
+      inner = outer;
+    }
+  }
+
+  /** The scope that `expression` is, or is a member of. */
+  useOf(expression: Node): ScopeUse | undefined {
+    return this.#useAt(originOf(expression));
+  }
+
+  /** The shortest expression that gives the signal of `owner` at `node`. */
+  signalAt(node: Node, owner: Owner): string | undefined {
+    const target = [...owner.path, "signal"];
+    const spellings = bindingsAround(node).flatMap((binding) => {
+      const { root, path } = originOfBinding(binding);
+      const leadsThere = root && root === owner.fn.params[owner.index] &&
+        path.every((key, index) => key === target[index]);
+      const isDeclared = binding.site === owner.fn || binding.site.range[1] <= node.range[0];
+      if (!leadsThere || !isDeclared || lookUp(binding.name, node) !== binding) return [];
+      return [[binding.name, ...target.slice(path.length)]];
+    });
+    return spellings.toArray().sort((a, b) => a.length - b.length)[0]?.join(".");
+  }
+
+  /** The uses of a scope by which a cancellation can end `call`. */
+  signalsOf(call: Call): (ScopeUse & { node: Node })[] {
+    const pick = (node: Node, ...members: string[]) => {
+      const use = this.useOf(node);
+      return use && members.includes(use.member) ? [{ ...use, node }] : [];
+    };
+    const given = call.arguments.flatMap((argument) =>
+      argument.type !== "ObjectExpression"
+        ? pick(argument, "", "signal")
+        : argument.properties.flatMap((it) =>
+          it.type === "Property" ? pick(it.value, "", "signal") : pick(it.argument, "")
+        )
+    );
+    return [...pick(call.callee, "sleep", "yieldNow"), ...given];
+  }
+
+  #useAt({ root, path }: Origin): ScopeUse | undefined {
+    const fn = root && parentOf(root);
+    const owner = isFunction(fn) ? this.#ownerFor(fn) : undefined;
+    if (!owner || root !== owner.fn.params[owner.index]) return undefined;
+    if (!owner.path.every((key, index) => key === path[index])) return undefined;
+    return { owner, member: path.slice(owner.path.length).join(".") };
+  }
+
+  #ownerFor(fn: Fn): Owner | undefined {
+    if (this.#owners.has(fn)) return this.#owners.get(fn);
+    const index = isDeclaredWork(fn) ? 0 : fn.params.findIndex(isTypedScope);
+    if (index >= 0) this.#owners.set(fn, { fn, index, path: [] });
+    return this.#owners.get(fn);
+  }
+
+  #addHandler(read: Node): void {
+    const isPattern = read.type === "Property";
+    const source = isPattern ? parentOf(parentOf(read)!) : read;
+    const expression = source?.type === "VariableDeclarator" ? source.init : read;
+    const { root, path } = originOf(expression ?? read);
+    const fn = root && parentOf(root);
+    if (!isFunction(fn) || [...path, ...isPattern ? ["scope"] : []].join() !== "var,scope") return;
+    const index = fn.params.findIndex((parameter) => parameter === root);
+    if (index >= 0) this.#owners.set(fn, { fn, index, path: ["var", "scope"] });
+  }
+
+  #addWorks(call: Call, returns: Deno.lint.ReturnStatement[]): void {
+    const name = methodOf(call)?.name ?? originOf(call.callee).path.at(-1);
+    const isSpawn = name === "spawn" || name === "trySpawn";
+    const mayShield = isSpawn && mayHaveOption(call, 1, "shield");
+    const mayInterrupt = (isSpawn || calleeOf(call) === "corral.scope") &&
+      this.#mayInterrupt(call.arguments[1]);
+    if (name === "defer" || name === "onError" || mayShield || mayInterrupt) {
+      for (const fn of worksIn(call.arguments[0], returns)) this.#exempt.add(fn);
+    }
+    const isScopeCall = (isSpawn || name === "defer") && this.#isScopeMethod(call);
+    const { work, scope: index = 0 } = isScopeCall ? { work: 0 } : signatureOf(call) ?? {};
+    if (work === undefined) return;
+    for (const fn of worksIn(call.arguments[work], returns)) {
+      this.#owners.set(fn, { fn, index, path: [], call });
+    }
+  }
+
+  #mayInterrupt(options: Node | undefined): boolean {
+    if (options === undefined || this.useOf(options)?.member === "") return false;
+    if (options.type !== "ObjectExpression") return true;
+    return options.properties.some((it) =>
+      it.type === "Property" ? keyOf(it) === "interrupt" : this.#mayInterrupt(it.argument)
+    );
+  }
+
+  #isScopeMethod(call: Call): boolean {
+    const origin = originOf(call.callee);
+    const { root, path } = origin;
+    const isServers = isCall(root) && calleeOf(root) === "corral.serve" && path[0] === "scope";
+    return isServers || this.#useAt(origin) !== undefined;
+  }
+}
+
+/** An optional scope may be missing, so its signal is not in reach. */
+function isTypedScope(parameter: Node): boolean {
+  const isOptional = parameter.type === "Identifier" && parameter.optional;
+  return !isOptional && declaredTypeOf(parameter) === "corral.Scope";
+}
+
+/** Whether `inner` is a part of `outer` that has to run even though the signal has aborted. */
+function outlastsCancellation(inner: Node, outer: Node): boolean {
+  if (outer.type === "TryStatement") return inner !== outer.block;
+  if (outer.type === "IfStatement") {
+    return inner === outer.consequent && /^(aborted|cancelled)$/.test(keyOf(outer.test) ?? "");
+  }
+  return isCall(outer) && inner === outer.arguments[0] && calleeOf(outer) === "corral.abandonable";
+}
+
+function runsInPlace(fn: Fn): boolean {
+  const call = parentOf(fn);
+  if (!isCall(call)) return false;
+  if (call.callee === fn || RUNS_CALLBACK.test(calleeOf(call) ?? "")) return true;
+  // The second argument of `then` handles a failure, as a `catch` does.
+  return call.arguments[0] === fn && METHODS_THAT_RUN_CALLBACK.has(methodOf(call)?.name ?? "");
+}
