@@ -16,7 +16,7 @@ const declared = new WeakMap<Node, Binding[]>();
 
 /** The declaration that `name` has at `node`. A global has none. */
 export function lookUp(name: string, node: Node): Binding | undefined {
-  return bindingsAround(node).find((binding) => binding.name === name);
+  for (const binding of bindingsAround(node)) if (binding.name === name) return binding;
 }
 
 /** Every declaration around `node`, innermost first, so with the shadowed ones last. */

@@ -71,7 +71,7 @@ export class Scopes {
   /** The shortest expression that gives the signal of `owner` at `node`. */
   signalAt(node: Node, owner: Owner): string | undefined {
     const target = [...owner.path, "signal"];
-    const spellings = bindingsAround(node).flatMap((binding) => {
+    const spellings = [...bindingsAround(node)].flatMap((binding) => {
       const { root, path } = originOfBinding(binding);
       const leadsThere = root && root === owner.fn.params[owner.index] &&
         path.every((key, index) => key === target[index]);
@@ -79,7 +79,7 @@ export class Scopes {
       if (!leadsThere || !isDeclared || lookUp(binding.name, node) !== binding) return [];
       return [[binding.name, ...target.slice(path.length)]];
     });
-    return spellings.toArray().sort((a, b) => a.length - b.length)[0]?.join(".");
+    return spellings.sort((a, b) => a.length - b.length)[0]?.join(".");
   }
 
   /** The uses of a scope by which a cancellation can end `call`. */

@@ -25,8 +25,10 @@ export function parentOf(node: Node): Node | undefined {
 }
 
 /** The nodes around `node`, innermost first. */
-export function* ancestorsOf(node: Node): Generator<Node> {
-  for (let above = parentOf(node); above; above = parentOf(above)) yield above;
+export function ancestorsOf(node: Node): Node[] {
+  const ancestors: Node[] = [];
+  for (let above = parentOf(node); above; above = parentOf(above)) ancestors.push(above);
+  return ancestors;
 }
 
 export function functionAround(node: Node): Fn | undefined {
