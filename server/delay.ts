@@ -1,8 +1,8 @@
 import type { ScopeEnv } from "@corral/corral/hono";
 import { type Context, Hono } from "hono";
+import { Upstream, type UpstreamRules } from "./calls/upstream.ts";
 import { badField } from "./problem.ts";
 import { useRequestScope } from "./request_scope.ts";
-import type { Upstream } from "./upstream.ts";
 
 export const DELAY_ROUTE = "/delay/:ms/:text";
 
@@ -24,9 +24,14 @@ export async function delay<E extends ScopeEnv>(
 }
 
 /** The built-in upstream. It takes no socket, so it still answers while the server drains. */
-export function delayUpstream(): Upstream {
+export function delayUpstream(rules?: UpstreamRules): Upstream {
   const app = new Hono<ScopeEnv>();
   useRequestScope(app, Infinity);
   app.all(DELAY_ROUTE, delay);
-  return { base: new URL("http://gateway/delay/"), fetch: (url, init) => app.request(url, init) };
+  return new Upstream(
+    "delay",
+    "http://gateway/delay/",
+    rules,
+    (url, init) => app.request(url, init),
+  );
 }

@@ -1,67 +1,87 @@
-import type { TaskNode } from "@corral/corral";
-import { type App, inspector } from "@corral/corral/hono";
+import { type App, inspector, type Server } from "@corral/corral/hono";
 import { type Handler, Hono } from "hono";
-import { delay, DELAY_ROUTE, delayUpstream } from "./delay.ts";
-import { CONNECTION_HEADERS } from "./gather/call.ts";
+import { Budget } from "./budget.ts";
+import type { Settings } from "./config/settings.ts";
+import { delay, DELAY_ROUTE } from "./delay.ts";
 import { gather } from "./gather/route.ts";
 import { PROMETHEUS_TEXT } from "./metrics.ts";
+import { namedRoute } from "./named_route.ts";
 import type { GatewayEnv, Observer } from "./observe.ts";
 import { PAGE_FILES } from "./page.ts";
 import { Problem } from "./problem.ts";
+import { offerElsewhere } from "./proxy.ts";
 import { useRequestScope } from "./request_scope.ts";
-import { remoteUpstream } from "./upstream.ts";
 
-const TRACE_HEADERS = ["traceparent", "tracestate"];
 const TREE_IS_OFF = new Problem(
   404,
   "The tree shows other people's requests, so it is off unless the server runs with --inspect.",
 );
 
-interface GatewayOptions {
-  /** Base URLs by name. `delay` is built in, unless it is named here. */
-  upstreams: ReadonlyMap<string, string>;
-  /** Milliseconds that a request may take. */
-  timeout: number;
-  /** The client's headers that upstreams get, beside the trace context. */
-  forwardHeaders: readonly string[];
-  /** Whether `/tasks` shows the task tree. */
-  inspect: boolean;
+export interface Gateway extends App {
+  /** Answers for the requests that the server has no room for. */
+  onShed(request: Request, refusal: Response): Response;
 }
 
-export function gateway(
-  options: GatewayOptions,
-  observer: Observer,
-  taskTree: () => TaskNode,
-): App {
-  const upstreams = new Map([["delay", delayUpstream()]]);
-  for (const [name, url] of options.upstreams) upstreams.set(name, remoteUpstream(name, url));
-  options.forwardHeaders.forEach(checkForwardable);
-  const forwarded = [...TRACE_HEADERS, ...options.forwardHeaders];
-  const { metrics } = observer;
+type Row = [method: string, path: string, handler: Handler<GatewayEnv>];
+
+export function gateway(settings: Settings, observer: Observer, server: () => Server): Gateway {
+  const budget = new Budget(settings.limits);
+  const health = () => new Response("ok\n");
+  const metrics = (isTask: boolean) =>
+    new Response(observer.metrics.render(server().taskTree(), budget.used, isTask), {
+      headers: { "content-type": PROMETHEUS_TEXT },
+    });
+  const off = () => TREE_IS_OFF.toResponse();
+  const rows: Row[] = [
+    ["GET", "/healthz", health],
+    ["GET", "/metrics", () => metrics(true)],
+    ["GET", "/tasks", settings.inspect ? (c) => c.json(server().taskTree()) : off],
+    ["GET", "/inspector", settings.inspect ? inspector() : off],
+  ];
+  if (settings.gather) {
+    for (const method of ["GET", "POST"]) rows.push([method, "/gather", gather(settings, budget)]);
+    for (const [path, file] of Object.entries(PAGE_FILES)) rows.push(["GET", path, file]);
+    rows.push(["ALL", DELAY_ROUTE, delay]);
+  }
+  for (const route of settings.routes) {
+    rows.push([route.method, route.path, namedRoute(route, settings, budget)]);
+  }
 
   const app = new Hono<GatewayEnv>().use(observer.middleware);
-  const route = (methods: string[], path: string, handler: Handler<GatewayEnv>) =>
-    app.on(methods, path, handler).all(path, () => notAllowed(methods.join(", ")));
-  useRequestScope(app, options.timeout);
-  app.all(DELAY_ROUTE, delay);
-  route(["GET", "POST"], "/gather", gather(upstreams, forwarded, metrics));
-  route(["GET"], "/healthz", (c) => c.text("ok\n"));
-  route(
-    ["GET"],
-    "/metrics",
-    (c) => c.body(metrics.render(taskTree()), 200, { "content-type": PROMETHEUS_TEXT }),
-  );
-  route(["GET"], "/tasks", (c) => options.inspect ? c.json(taskTree()) : TREE_IS_OFF.toResponse());
-  route(["GET"], "/inspector", options.inspect ? inspector() : () => TREE_IS_OFF.toResponse());
-  for (const [path, file] of Object.entries(PAGE_FILES)) route(["GET"], path, file);
-  return app;
+  useRequestScope(app, settings.timeout);
+  mount(app, rows);
+  return {
+    fetch: app.fetch,
+    onShed(request, refusal) {
+      const { pathname } = new URL(request.url);
+      const isProbe = ["GET", "HEAD"].includes(request.method) && !server().draining.aborted;
+      let response = refusal;
+      if (isProbe && pathname === "/metrics") response = metrics(false);
+      else if (isProbe && pathname === "/healthz" && settings.healthyWhenBusy) response = health();
+      else offerElsewhere(request, refusal);
+      observer.answeredAside(request, pathname, response);
+      return response;
+    },
+  };
 }
 
-function checkForwardable(name: string): void {
-  if (/^[\w-]+$/.test(name) && !CONNECTION_HEADERS.test(name)) return;
-  throw new TypeError(`Cannot forward the header ${JSON.stringify(name)}`);
-}
-
-function notAllowed(allow: string): Response {
-  return new Problem(405, `This route takes ${allow}`).toResponse({ allow });
+/** A request that fits a path and none of its methods gets 405, with all that the path allows. */
+function mount(app: Hono<GatewayEnv>, rows: readonly Row[]): void {
+  for (const [method, path, handler] of rows) {
+    const route = `${method} ${path}`;
+    app.on(method, path, (c, next) => {
+      c.get("entry").route = route;
+      return handler(c, next);
+    });
+  }
+  app.notFound((c) => {
+    const fits = (method: string) =>
+      app.router.match(method, c.req.path)[0].some(([[, route]]) => route.method === method);
+    const methods = [...new Set(rows.map(([method]) => method))].filter((it) =>
+      it !== "ALL" && fits(it)
+    );
+    const allow = methods.join(", ").replace("GET", "GET, HEAD");
+    if (allow === "") return new Problem(404, `There is no route ${c.req.path}`).toResponse();
+    return new Problem(405, `This route takes ${allow}`).toResponse({ allow });
+  });
 }

@@ -8,30 +8,42 @@ export type Outcome = typeof OUTCOMES[number];
 
 export const PROMETHEUS_TEXT = "text/plain; version=0.0.4; charset=utf-8";
 
-/** The gateway's counters. Every label value is a constant of this file. */
+/** The gateway's counters. No label has a client's text: each is a constant or is configured. */
 export class Metrics {
-  cancelledCalls = 0;
+  #cancelledCalls = 0;
+  /** By their labels. */
+  readonly #routes = new Map<string, number>();
+  readonly #calls = new Map<string, number>();
   readonly #requests = new Map<Outcome, number>(OUTCOMES.map((outcome) => [outcome, 0]));
   readonly #buckets = BUCKETS.map((bound) => ({ bound, count: 0 }));
   #seconds = 0;
 
-  countRequest(outcome: Outcome, ms: number): void {
-    this.#requests.set(outcome, this.#requests.get(outcome)! + 1);
+  countCall(route: string, upstream: string, cause: string): void {
+    count(this.#calls, `{route="${route}",upstream="${upstream}",cause="${cause}"}`);
+    if (cause === "cancelled" || cause === "timeout") this.#cancelledCalls++;
+  }
+
+  countRequest(route: string | undefined, outcome: Outcome, ms: number): void {
+    if (route !== undefined) count(this.#routes, `{route="${route}",outcome="${outcome}"}`);
+    count(this.#requests, outcome);
     if (outcome === "shed") return;
     this.#seconds += ms / 1000;
     for (const bucket of this.#buckets) if (ms / 1000 <= bucket.bound) bucket.count++;
   }
 
-  render(server: TaskNode): string {
+  render(server: TaskNode, memory: number, isScrapeATask: boolean): string {
     return [
       family("requests_total", "counter", "Requests, by how they ended.", [
         ...this.#requests.entries().map(([outcome, count]) => `{outcome="${outcome}"} ${count}`),
       ]),
+      family("route_requests_total", "counter", "Requests, by route.", samples(this.#routes)),
+      family("upstream_calls_total", "counter", "Calls, by how they ended.", samples(this.#calls)),
+      family("memory_bytes", "gauge", "What requests hold of the memory budget.", [` ${memory}`]),
       family("live_tasks", "gauge", "Tasks that have not ended, this scrape aside.", [
-        ` ${countBelow(server) - 1}`,
+        ` ${countBelow(server) - Number(isScrapeATask)}`,
       ]),
       family("upstream_calls_cancelled_total", "counter", "Calls stopped while in flight.", [
-        ` ${this.cancelledCalls}`,
+        ` ${this.#cancelledCalls}`,
       ]),
       family("request_duration_seconds", "histogram", "From a request to the end of its work.", [
         ...this.#buckets.map(({ bound, count }) =>
@@ -42,6 +54,14 @@ export class Metrics {
       ]),
     ].join("");
   }
+}
+
+function count<K>(counts: Map<K, number>, key: K): void {
+  counts.set(key, (counts.get(key) ?? 0) + 1);
+}
+
+function samples(counts: ReadonlyMap<string, number>): string[] {
+  return [...counts].map(([labels, value]) => `${labels} ${value}`);
 }
 
 function family(suffix: string, type: string, help: string, samples: readonly string[]): string {

@@ -9,33 +9,52 @@
  * @module
  */
 
-import { type App, serve, type Server } from "@corral/corral/hono";
-import { type Flags, HELP, parseFlags } from "./flags.ts";
-import { gateway } from "./gateway.ts";
+import { serve, type Server } from "@corral/corral/hono";
+import { HELP, parseFlags } from "./config/flags.ts";
+import { loadSettings, type Settings } from "./config/settings.ts";
+import { type Gateway, gateway } from "./gateway.ts";
 import { Observer } from "./observe.ts";
+import { PAGE_FILES } from "./page.ts";
 import { drainOnSignal } from "./signals.ts";
+import { oneLine } from "./text.ts";
 import { traceIfEnabled } from "./tracing.ts";
 
 /** A timer may fire this much before the clock says that it is due. */
 const TIMER_SLACK_MS = 2;
 
-function start(flags: Flags): void {
-  traceIfEnabled();
-  const observer = new Observer();
-  const server: Server = listen(
-    gateway(flags, observer, () => server.taskTree()),
-    flags,
-    observer.shed,
-  );
-  drainOnSignal(() => {
-    observer.graceEndsAt = performance.now() + flags.grace - TIMER_SLACK_MS;
-    return server.shutdown();
-  });
-  announce(server.addr);
+async function main(args: string[]): Promise<void> {
+  const flags = parseFlags(args);
+  if (flags.help) return console.log(HELP);
+  const settings = loadSettings(flags);
+  if (flags.check) return console.log("The configuration is valid");
+
+  // Any file and any variable may be the configuration's. Serving needs neither.
+  if (isGranted("read") && import.meta.url.startsWith("file:")) {
+    for (const load of Object.values(PAGE_FILES)) await load();
+  }
+  start(settings);
+  for (const name of ["read", "env"] as const) {
+    if (isGranted(name)) Deno.permissions.revokeSync({ name });
+  }
 }
 
-function listen(app: App, flags: Flags, onShed: (request: Request) => void): Server {
-  const { host, port, grace, maxRequests, direct } = flags;
+function isGranted(name: "read" | "env"): boolean {
+  return Deno.permissions.querySync({ name }).state === "granted";
+}
+
+function start(settings: Settings): void {
+  traceIfEnabled();
+  const observer = new Observer();
+  const server: Server = listen(gateway(settings, observer, () => server), settings);
+  drainOnSignal(() => {
+    observer.graceEndsAt = performance.now() + settings.grace - TIMER_SLACK_MS;
+    return server.shutdown();
+  });
+  announce(server.addr, settings);
+}
+
+function listen(app: Gateway, { host, port, grace, maxRequests, direct }: Settings): Server {
+  const { onShed } = app;
   try {
     return serve(app, { hostname: host, port, grace, maxRequests, direct, onShed, onListen() {} });
   } catch (error) {
@@ -46,20 +65,17 @@ function listen(app: App, flags: Flags, onShed: (request: Request) => void): Ser
   }
 }
 
-function announce({ hostname, port }: Deno.NetAddr): void {
+function announce({ hostname, port }: Deno.NetAddr, { gather }: Settings): void {
   const isEverywhere = hostname === "0.0.0.0" || hostname === "::";
   const host = isEverywhere ? "localhost" : hostname.includes(":") ? `[${hostname}]` : hostname;
   console.log(`Listening on http://${host}:${port}/`);
-  console.log(`Try: curl 'http://${host}:${port}/gather?call=delay/300/a&call=delay/200/b'`);
+  const path = gather ? "gather?call=delay/300/a&call=delay/200/b" : "healthz";
+  console.log(`Try: curl 'http://${host}:${port}/${path}'`);
 }
 
 if (import.meta.main) {
-  try {
-    const flags = parseFlags(Deno.args, () => Deno.env.get("PORT"));
-    if (flags.help) console.log(HELP);
-    else start(flags);
-  } catch (error) {
-    console.error("%s", (error as Error).message);
+  await main(Deno.args).catch((error: Error) => {
+    console.error("%s", oneLine(error.message));
     Deno.exit(1);
-  }
+  });
 }

@@ -17,7 +17,7 @@ async function load(name: string): Promise<string> {
   return text;
 }
 
-/** The page, by path. */
+/** The page, by path. Each file is read when it is first asked for. */
 export const PAGE_FILES: Record<string, () => Promise<Response>> = {
   "/": file("index.html", "text/html"),
   "/page.js": file("page.js", "text/javascript"),

@@ -1,4 +1,5 @@
 import { STATUS_TEXT } from "@std/http/status";
+import { quote } from "./text.ts";
 
 const TITLES: Record<number, string> = { ...STATUS_TEXT, 499: "Client Closed Request" };
 export const PROBLEM_JSON = "application/problem+json";
@@ -7,28 +8,33 @@ export const PROBLEM_JSON = "application/problem+json";
 export class Problem extends Error {
   override readonly name = "Problem";
   readonly status: number;
+  /** The calls that had not ended at the deadline. */
+  readonly late: readonly string[] | undefined;
 
-  constructor(status: number, detail: string) {
+  constructor(status: number, detail: string, late?: readonly string[]) {
     super(detail);
     this.status = status;
+    this.late = late;
   }
 
-  toJSON(): { title: string | undefined; status: number; detail: string } {
-    return { title: TITLES[this.status], status: this.status, detail: this.message };
+  static timedOut(message: string, late: readonly string[]): Problem {
+    const more = late.length > 5 ? ` and ${late.length - 5} more` : "";
+    const names = late.slice(0, 5).map(quote).join(", ") + more;
+    return new Problem(504, late.length > 0 ? `${message}, waiting for ${names}` : message, late);
+  }
+
+  get headers(): Record<string, string> {
+    return { "content-type": PROBLEM_JSON, ...this.status === 503 && { "retry-after": "1" } };
+  }
+
+  toJSON(): object {
+    const { status, message, late } = this;
+    return { title: TITLES[status], status, detail: message, late };
   }
 
   toResponse(headers: Record<string, string> = {}): Response {
-    const init = { status: this.status, headers: { "content-type": PROBLEM_JSON, ...headers } };
-    return Response.json(this, init);
+    return Response.json(this, { status: this.status, headers: { ...this.headers, ...headers } });
   }
-}
-
-/** A client's value, short enough for a message. */
-export function quote(value: unknown): string {
-  if (Array.isArray(value)) return "a list";
-  if (typeof value === "object" && value !== null) return "an object";
-  const text = JSON.stringify(value) ?? "nothing";
-  return text.length > 100 ? `${text.slice(0, 100)}…` : text;
 }
 
 export function badField(name: string, expected: string, value: unknown): Problem {

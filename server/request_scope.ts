@@ -1,6 +1,7 @@
 import { scoped, type ScopeEnv } from "@corral/corral/hono";
 import type { Context, Hono } from "hono";
 import { Problem } from "./problem.ts";
+import { oneLine } from "./text.ts";
 
 /** Carries the milliseconds left, from a client to the gateway and from there to upstreams. */
 export const DEADLINE_HEADER = "x-request-timeout-ms";
@@ -11,11 +12,15 @@ const STOPPED: Record<number, string> = {
   504: "The request's deadline has passed",
 };
 
+export function isTimeout(error: unknown): error is DOMException {
+  return error instanceof DOMException && error.name === "TimeoutError";
+}
+
 /** Gives each request to `app` a scope, and makes every error a problem. */
 export function useRequestScope<E extends ScopeEnv>(app: Hono<E>, timeout: number): void {
   app.use(async (c, next) => {
     await next();
-    const detail = c.var.scope.cancelled && c.error === undefined && STOPPED[c.res.status];
+    const detail = c.error === undefined && c.get("scope").cancelled && STOPPED[c.res.status];
     if (!detail) return;
     const response = new Problem(c.res.status, detail).toResponse();
     // Otherwise Hono copies the old headers over the new.
@@ -29,6 +34,6 @@ export function useRequestScope<E extends ScopeEnv>(app: Hono<E>, timeout: numbe
 
 function answerError<E extends ScopeEnv>(error: Error, c: Context<E>): Response {
   if (error instanceof Problem) return error.toResponse();
-  if (!c.var.scope.cancelled) console.error(error);
+  if (!c.var.scope.cancelled) console.error("%s", oneLine(error.stack ?? error.message));
   return new Problem(500, "The gateway has failed").toResponse();
 }

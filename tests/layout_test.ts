@@ -20,7 +20,7 @@ const MAY_IMPORT = {
   "lib/lint/": [],
   "lib/workers/": [...CORE, "node:worker_threads"],
   "lib/testing/": [...CORE, "node:", "@sinonjs/fake-timers"],
-  "server/": ["@corral/corral", "@std/", "hono"],
+  "server/": ["@corral/corral", "@std/", "hono", "jsonc-parser"],
 };
 
 /** Each import of the modules behind `entry`, as `{ from, to, isType }`. */

@@ -115,11 +115,12 @@ export class Admission implements Host {
   }
 
   #shed(request: Request, detail: string): Response {
-    this.#onShed?.(request);
     const headers = new Headers({ "content-type": "application/problem+json", "retry-after": "1" });
     if (!this.#isOpen) headers.set("connection", "close");
-    const status = 503;
-    return Response.json({ title: "Service Unavailable", status, detail }, { status, headers });
+    const problem = { title: "Service Unavailable", status: 503, detail };
+    const refusal = Response.json(problem, { status: 503, headers });
+    const answer = this.#onShed?.(request, refusal);
+    return answer instanceof Response ? answer : refusal;
   }
 
   #count(change: 1 | -1, isUpload: boolean, client: Client | undefined): void {

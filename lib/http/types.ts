@@ -34,8 +34,11 @@ export interface ServeOptions<Addr = Deno.NetAddr> {
   grace?: number;
   /** How many requests may be in progress. Any more get 503 with `Retry-After`. */
   maxRequests?: number;
-  /** Hears of each request that is refused with 503, which the app never sees. */
-  onShed?: (request: Request) => void;
+  /**
+   * Hears of each request that is refused with 503, which the app never sees. It may add headers to
+   * the `refusal`, or return a `Response` to send in its place, as for a health check.
+   */
+  onShed?: (request: Request, refusal: Response) => unknown;
   /** Milliseconds until a client that sends no request, or reads nothing, is cut off: 75,000. */
   idleTimeout?: number;
   /** Does without the relay: faster, but cannot cut off a client that never ends its request. */

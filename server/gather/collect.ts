@@ -1,25 +1,31 @@
 import { any, joinAll, race, tryJoinAll } from "@corral/corral";
-import { PROBLEM_JSON } from "../problem.ts";
-import type { Caller } from "./caller.ts";
-import { endingOf } from "./ending.ts";
-import { stringifyWith } from "./json.ts";
+import type { Context } from "hono";
+import { answer } from "../answer.ts";
+import type { Caller } from "../calls/caller.ts";
+import { CallFailed, type Result, resultJson } from "../calls/result.ts";
+import type { GatewayEnv } from "../observe.ts";
+import type { Problem } from "../problem.ts";
+import { endingOf, workFor } from "./ending.ts";
 import type { Plan } from "./plan.ts";
-import { CallFailed, type Result, stringifyResult } from "./result.ts";
 
 /** Runs the plan, and answers with all of its results at once. */
-export async function collect(plan: Plan, caller: Caller, signal: AbortSignal): Promise<Response> {
-  const { results, problem } = await join(plan, caller, signal)
-    .then((results) => ({ results, problem: undefined }), endingOf);
-  const list = `[${results.map(stringifyResult).join(",")}]`;
-  return new Response(stringifyWith(problem ?? {}, "results", list), {
-    status: problem?.status ?? 200,
-    headers: { "content-type": problem === undefined ? "application/json" : PROBLEM_JSON },
-  });
+export async function collect(
+  c: Context<GatewayEnv>,
+  plan: Plan,
+  caller: Caller,
+): Promise<Response> {
+  const { results, problem } = await join(plan, caller, c.var.scope.signal).then(
+    (results) => ({ results, problem: undefined }),
+    (error) => endingOf(error, plan.calls, caller),
+  );
+  const headers = problem?.headers ?? { "content-type": "application/json" };
+  const head = { status: problem?.status ?? 200, headers, timeout: caller.sendTimeout };
+  return answer(c, head, answerJson(results, problem));
 }
 
 async function join(plan: Plan, caller: Caller, signal: AbortSignal): Promise<Result[]> {
   const { calls, policy, limit, timeout, stagger } = plan;
-  const works = calls.map((call) => caller.workFor(call));
+  const works = calls.map((call) => workFor(call, caller));
   const options = { signal, limit, timeout, name: policy };
   switch (policy) {
     case "all":
@@ -29,11 +35,19 @@ async function join(plan: Plan, caller: Caller, signal: AbortSignal): Promise<Re
     case "race":
       return [await race(works, { ...options, stagger })];
     case "settled":
-      return (await joinAll(works, options)).map((outcome, index) => {
-        if (outcome.status === "fulfilled") return outcome.value;
-        if (outcome.cancelled) return caller.timedOut(calls[index]!);
-        if (outcome.reason instanceof CallFailed) return outcome.reason.result;
-        throw outcome.reason;
-      });
+      for (const outcome of await joinAll(works, options)) {
+        if (outcome.status === "fulfilled" || outcome.cancelled) continue;
+        if (!(outcome.reason instanceof CallFailed)) throw outcome.reason;
+      }
+      return calls.map((call) => caller.resultOf(call));
   }
+}
+
+function* answerJson(results: readonly Result[], problem: Problem | undefined): Iterable<string> {
+  yield `${problem === undefined ? "{" : `${JSON.stringify(problem).slice(0, -1)},`}"results":[`;
+  for (const [index, result] of results.entries()) {
+    if (index > 0) yield ",";
+    yield* resultJson(result);
+  }
+  yield "]}";
 }

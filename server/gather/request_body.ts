@@ -1,38 +1,77 @@
-import { inMiB, MAX_REQUEST_BYTES } from "../limits.ts";
-import { Problem, quote } from "../problem.ts";
-import { parseExactly } from "./json.ts";
-import { readBytes } from "./read_bytes.ts";
+import { MAX_JSON_DEPTH } from "../limits.ts";
+import { Problem } from "../problem.ts";
+import { decodeJson, quote } from "../text.ts";
 
-/** The JSON of a request, whatever its `Content-Type`: `curl -d` calls it a form. */
-export async function readJson(request: Request, signal: AbortSignal): Promise<unknown> {
-  const encoding = request.headers.get("content-encoding") ?? "identity";
-  if (encoding !== "identity") {
-    throw new Problem(415, `Cannot read a body with the Content-Encoding ${quote(encoding)}`);
+/** The JSON of a request to `/gather`. */
+export interface RequestJson {
+  readonly value: unknown;
+  /** By call, the text of its `body`. Parsing would change its digits and the order of its keys. */
+  readonly bodies: ReadonlyMap<number, string>;
+}
+
+const STRING = /"[^"\\]*(?:\\.[^"\\]*)*"/.source;
+const STRUCTURE = new RegExp(`${STRING}|[[\\]{}:,]`, "g");
+const SPACE = new RegExp(`(${STRING})|\\s+`, "g");
+/** The depth of a call's fields: in the request, in its `calls`, in one of them. */
+const CALL_DEPTH = 3;
+
+export function parseBody(bytes: Uint8Array): RequestJson {
+  let text, value;
+  try {
+    text = decodeJson(bytes);
+  } catch (error) {
+    throw new Problem(400, `The body is ${(error as Error).message}: send it as UTF-8`);
   }
-  checkSize(Number(request.headers.get("content-length")));
-  const text = decode(await readBytes(request, signal, checkSize));
   if (text.trim() === "") throw new Problem(400, 'The body is empty: send { "calls": [...] }');
   try {
-    return parseExactly(text);
+    value = JSON.parse(text);
   } catch (error) {
-    const reason = error instanceof SyntaxError ? error.message : "it is nested too deeply";
-    throw new Problem(400, `Cannot read the body as JSON: ${reason}`);
+    throw unreadable((error as Error).message);
   }
+  return { value, bodies: bodiesIn(text) };
 }
 
-function checkSize(size: number): void {
-  if (size <= MAX_REQUEST_BYTES) return;
-  throw new Problem(413, `The body is larger than the limit of ${inMiB(MAX_REQUEST_BYTES)}`);
+function unreadable(reason: string): Problem {
+  return new Problem(400, `Cannot read the body as JSON: ${reason}`);
 }
 
-/** Windows tools write UTF-16. JSON starts with ASCII, so the first two bytes tell it. */
-function decode(bytes: Uint8Array): string {
-  const [first, second] = bytes;
-  const isBigEndian = first === 0xfe || first === 0;
-  const encoding = isBigEndian ? "utf-16be" : first === 0xff || second === 0 ? "utf-16le" : "utf-8";
-  try {
-    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
-  } catch {
-    throw new Problem(400, `The body is not valid ${encoding.toUpperCase()}: send it as UTF-8`);
+/** An object or a list that is open, and the member that is being read. */
+interface Level {
+  readonly keys: Set<string>;
+  key?: string;
+  index: number;
+  startsAt: number;
+}
+
+/** Walks valid JSON. It also refuses a key that is given twice, of which parsing keeps the last. */
+function bodiesIn(text: string): Map<number, string> {
+  const bodies = new Map<number, string>();
+  const levels: Level[] = [];
+  let [depth, lastString] = [0, ""];
+  for (const { 0: token, index } of text.matchAll(STRUCTURE)) {
+    const isInBody = levels.length === CALL_DEPTH && levels.at(-1)!.key === "body";
+    // What is inside a body is the upstream's to judge, and gets no level.
+    const level = depth === levels.length ? levels.at(-1) : undefined;
+    if (token === "[" || token === "{") {
+      if (++depth > MAX_JSON_DEPTH) throw unreadable("it is nested too deeply");
+      if (!isInBody) levels.push({ keys: new Set(), index: 0, startsAt: 0 });
+    } else if (token[0] === '"') {
+      lastString = token;
+    } else if (token === ":") {
+      if (level !== undefined) enterKey(level, JSON.parse(lastString), index + 1);
+    } else {
+      if (level !== undefined && isInBody) {
+        bodies.set(levels[1]!.index, text.slice(level.startsAt, index).replace(SPACE, "$1"));
+      }
+      if (token !== ",") levels.length = Math.min(levels.length, --depth);
+      else if (level !== undefined) level.index++;
+    }
   }
+  return bodies;
+}
+
+function enterKey(level: Level, key: string, startsAt: number): void {
+  if (level.keys.has(key)) throw unreadable(`${quote(key)} is given twice`);
+  level.keys.add(key);
+  [level.key, level.startsAt] = [key, startsAt];
 }

@@ -1,18 +1,20 @@
-import { any, race, type Scope, SpawnGroup } from "@corral/corral";
-import { streamBody, streamEvents } from "@corral/corral/hono";
+import { any, Mutex, race, type Scope, SpawnGroup } from "@corral/corral";
 import type { Context } from "hono";
-import type { GatewayEnv } from "../observe.ts";
+import { answerSlowly, type Write } from "../answer.ts";
+import type { Call } from "../calls/call.ts";
+import type { Caller } from "../calls/caller.ts";
+import { CallFailed, type Result, resultJson } from "../calls/result.ts";
+import { type GatewayEnv, outcomeOf } from "../observe.ts";
 import type { Problem } from "../problem.ts";
-import type { Call } from "./call.ts";
-import type { Caller } from "./caller.ts";
-import { endingOf } from "./ending.ts";
+import { endingOf, workFor } from "./ending.ts";
 import type { Plan } from "./plan.ts";
-import { CallFailed, type Result, stringifyResult } from "./result.ts";
 
 export const NDJSON = "application/x-ndjson";
 export const EVENT_STREAM = "text/event-stream";
 
-type Write = (kind: "result" | "done", json: string) => Promise<void>;
+const KEEP_ALIVE_MS = 15_000;
+
+type WriteRecord = (kind: "result" | "done", json: Iterable<string>) => Promise<void>;
 
 /** Runs the plan, and answers with each result as it arrives and a last record for the whole. */
 export function trickle(
@@ -21,19 +23,43 @@ export function trickle(
   plan: Plan,
   caller: Caller,
 ): Response {
-  const produce = async (write: Write, scope: Scope) => {
-    const send = (result: Result) => write("result", stringifyResult(result));
+  const headers = { "content-type": type, "cache-control": "no-cache", "x-accel-buffering": "no" };
+  const head = { status: 200, headers, timeout: plan.timeout + caller.sendTimeout };
+  return answerSlowly(c, head, async (write, scope) => {
+    const writeRecord: WriteRecord = type === EVENT_STREAM
+      ? asEvents(write, c.var.entry.id, scope)
+      : (_, json) => write(framed("", json, "\n"));
+    const send = (result: Result) => writeRecord("result", resultJson(result));
     const problem = await sendResults(plan, caller, scope, send);
     const status = problem?.status ?? 200;
-    c.set("streamStatus", status);
-    await write("done", JSON.stringify({ done: true, ok: !problem, status, ...problem?.toJSON() }));
+    c.var.entry.outcome = outcomeOf(status);
+    const last = { done: true, ok: problem === undefined, status, ...problem?.toJSON() };
+    await writeRecord("done", [JSON.stringify(last)]);
+  });
+}
+
+/**
+ * An `EventSource` reconnects when its stream ends, which would run every call again. Once it has
+ * an event's id it says so, and gets 204. Until then it is told to wait for weeks.
+ */
+function asEvents(write: Write, id: string, scope: Scope): WriteRecord {
+  const writing = new Mutex();
+  const writeWhole = async (pieces: Iterable<string>, writer: Scope) => {
+    using _turn = await writing.lock(writer);
+    await write(pieces);
   };
-  if (type === EVENT_STREAM) {
-    return streamEvents(c, (send, scope) => produce((event, data) => send({ event, data }), scope));
-  }
-  c.header("content-type", NDJSON);
-  c.header("x-accel-buffering", "no");
-  return streamBody(c, (send, scope) => produce((_, json) => send(`${json}\n`), scope));
+  scope.spawn(async (beat) => {
+    await writeWhole([`retry: ${2 ** 31 - 1}\n`], beat);
+    while (true) await beat.sleep(KEEP_ALIVE_MS).then(() => writeWhole([":\n"], beat));
+  }, { background: true });
+  return (kind, json) =>
+    writeWhole(framed(`id: ${id}\nretry: 1000\nevent: ${kind}\ndata: `, json, "\n\n"), scope);
+}
+
+function* framed(start: string, json: Iterable<string>, end: string): Iterable<string> {
+  yield start;
+  yield* json;
+  yield end;
 }
 
 async function sendResults(
@@ -53,7 +79,7 @@ async function sendResults(
   });
   const callById = new Map<number, Call>();
   if (isContest) spawnContest(group, plan, caller);
-  else for (const call of calls) callById.set(group.spawn(caller.workFor(call)).id, call);
+  else for (const call of calls) callById.set(group.spawn(workFor(call, caller)).id, call);
 
   let problem: Problem | undefined;
   for await (const outcome of group) {
@@ -62,11 +88,11 @@ async function sendResults(
       await send(outcome.value);
     } else if (outcome.reason instanceof CallFailed) {
       await send(outcome.reason.result);
-      if (policy !== "settled") problem ??= endingOf(outcome.reason).problem;
+      if (policy !== "settled") problem ??= endingOf(outcome.reason, calls, caller).problem;
     } else if (policy === "settled" && outcome.cancelled) {
-      await send(caller.timedOut(callById.get(outcome.id)!));
+      await send(caller.resultOf(callById.get(outcome.id)!));
     } else {
-      problem ??= endingOf(outcome.reason).problem;
+      problem ??= endingOf(outcome.reason, calls, caller).problem;
     }
   }
   return problem;
@@ -75,7 +101,7 @@ async function sendResults(
 /** One task runs the contest, and each failure that `any` gets past becomes a task's result. */
 function spawnContest(group: SpawnGroup<Result>, plan: Plan, caller: Caller): void {
   const { calls, policy, limit, stagger } = plan;
-  const works = calls.map((call) => caller.workFor(call));
+  const works = calls.map((call) => workFor(call, caller));
   const onError = (error: unknown) => {
     if (error instanceof CallFailed) group.spawn(() => error.result);
   };

@@ -8,6 +8,11 @@ const byId = (id) => document.getElementById(id);
 const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 const plural = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 
+function shortened(text) {
+  if (text.length <= MAX_NOTE_LENGTH) return text;
+  return `${text.slice(0, MAX_NOTE_LENGTH).replace(/[\ud800-\udbff]$/, "")}…`;
+}
+
 function element(tag, className, text = "") {
   return Object.assign(document.createElement(tag), { className, textContent: text });
 }
@@ -35,7 +40,7 @@ class Timeline {
   }
 
   show({ index, ok, ms, body, error }) {
-    const text = ok ? JSON.stringify(body).slice(0, MAX_NOTE_LENGTH) : error;
+    const text = ok ? shortened(JSON.stringify(body)) : error;
     this.#end(this.#rows[index], ok ? "ok" : "failed", ms, text);
   }
 
@@ -136,7 +141,8 @@ function swapButtons(enabled, disabled) {
 byId("plan").addEventListener("submit", async (event) => {
   event.preventDefault();
   const { calls, policy, timeout } = Object.fromEntries(new FormData(event.target));
-  const plan = { calls: calls.split("\n").filter((line) => line.trim()), policy, timeout };
+  const lines = calls.split("\n").map((line) => line.trim());
+  const plan = { calls: lines.filter(Boolean), policy, timeout };
   const connection = new AbortController();
   byId("disconnect").onclick = () => connection.abort();
   swapButtons(byId("disconnect"), byId("start"));

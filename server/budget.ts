@@ -1,0 +1,106 @@
+import { Mutex, type Permit, race, type Scope, Semaphore, type WaitOptions } from "@corral/corral";
+import { KiB, largestShare, type Limits } from "./limits.ts";
+import { Problem } from "./problem.ts";
+
+/** A share grows by at least this much, so that it holds few permits. */
+const STEP = 16 * KiB;
+/** Requests up to this size have a pool of their own, which large ones cannot drain. */
+const SMALL = 256 * KiB;
+const WAIT_MS = 5_000;
+/** What a reply that waits may have in its connection's buffers, with room to spare. */
+const WAITER_COST = 2048 * KiB;
+
+export const NO_MEMORY: Problem = new Problem(503, "The gateway has no memory to spare");
+
+/**
+ * The memory of all requests. They take it piece by piece, so many could each hold a part and wait
+ * for more. The reserve ends that: it is enough for any one request, and goes to one at a time.
+ */
+export class Budget {
+  readonly small: Semaphore;
+  readonly common: Semaphore;
+  readonly commonSize: number;
+  readonly reserve: Mutex = new Mutex();
+  /** A place for each reply that may wait for memory. Any more are refused at once. */
+  readonly waiting: Semaphore;
+  used = 0;
+
+  constructor(limits: Limits) {
+    const small = Math.floor(limits.memory / 8);
+    this.small = new Semaphore(small);
+    this.commonSize = limits.memory - small - largestShare(limits);
+    this.common = new Semaphore(this.commonSize);
+    this.waiting = new Semaphore(Math.ceil(limits.memory / WAITER_COST));
+  }
+}
+
+/** One request's part of the budget. Disposal gives it back. */
+export class Share implements Disposable {
+  readonly #budget: Budget;
+  readonly #permits: Permit[] = [];
+  readonly #buffers: ArrayBuffer[] = [];
+  #turn: Mutex | undefined;
+  #size = 0;
+  #covered = 0;
+
+  constructor(budget: Budget) {
+    this.#budget = budget;
+  }
+
+  /** Charges `bytes`, and gives a promise if that needs waiting. It rejects with `NO_MEMORY`. */
+  take(bytes: number, options: WaitOptions): Promise<void> | undefined {
+    this.give(-bytes);
+    if (this.#size <= this.#covered) return;
+    const { small, common } = this.#budget;
+    const permits = this.#shortfall;
+    const permit = this.#size <= SMALL && small.tryAcquire({ permits }) ||
+      permits <= common.available && common.tryAcquire({ permits });
+    return permit ? this.#cover(permit, permits) : this.#wait(options.signal);
+  }
+
+  /** Lets the request's other calls use bytes that were taken. */
+  give(bytes: number): void {
+    this.#size -= bytes;
+    this.#budget.used -= bytes;
+  }
+
+  get #shortfall(): number {
+    return Math.max(STEP, this.#size - this.#covered);
+  }
+
+  #cover(permit: Permit, bytes: number): undefined {
+    this.#permits.push(permit);
+    this.#covered += bytes;
+  }
+
+  /** One call at a time waits, so that a request never queues for a reserve that it holds. */
+  async #wait(signal: AbortSignal | undefined): Promise<void> {
+    const { common, commonSize, reserve, waiting } = this.#budget;
+    using place = waiting.tryAcquire();
+    if (place === undefined) throw NO_MEMORY;
+    const fromReserve = async (s: Scope) => this.#cover(await reserve.lock(s), Infinity);
+    const giveUp = (s: Scope) => s.sleep(WAIT_MS).then(() => Promise.reject(NO_MEMORY));
+    const grow = async (s: Scope) => {
+      using _turn = await (this.#turn ??= new Mutex()).lock(s);
+      if (this.#size <= this.#covered) return;
+      const permits = this.#shortfall;
+      const fromCommon = async ({ signal }: Scope) =>
+        this.#cover(await common.acquire({ signal, permits }), permits);
+      await race(permits <= commonSize ? [fromCommon, fromReserve] : [fromReserve], s);
+    };
+    await race([grow, giveUp], { signal, name: "wait for memory" });
+  }
+
+  /** A buffer that grows in place, and is freed at disposal without the garbage collector. */
+  buffer(maxByteLength: number): ArrayBuffer {
+    const buffer = new ArrayBuffer(0, { maxByteLength });
+    this.#buffers.push(buffer);
+    return buffer;
+  }
+
+  [Symbol.dispose](): void {
+    this.give(this.#size);
+    for (const buffer of this.#buffers) buffer.resize(0);
+    for (const permit of this.#permits) permit.release();
+  }
+}

@@ -1,0 +1,170 @@
+import { type Scope, scope as inScope } from "@corral/corral";
+import type { Context } from "hono";
+import { type Budget, Share } from "../budget.ts";
+import type { Settings } from "../config/settings.ts";
+import { BODY_COST, CALL_COST, sizeText } from "../limits.ts";
+import { type Entry, type GatewayEnv, ID_HEADER } from "../observe.ts";
+import { Problem } from "../problem.ts";
+import { checkNotReplayed } from "../proxy.ts";
+import { DEADLINE_HEADER, isTimeout } from "../request_scope.ts";
+import type { Call } from "./call.ts";
+import { Failure, failureOf, TIMED_OUT } from "./failure.ts";
+import { readBytes, readReply } from "./read_bytes.ts";
+import { ReplyBody } from "./reply_body.ts";
+import { carriedHeaders } from "./reply_headers.ts";
+import { CallFailed, type Result } from "./result.ts";
+
+/** The calls end this much before the request does, which leaves time to say how they ended. */
+const ANSWER_MS = 20;
+/** A 504 this close to the deadline is the upstream keeping to the time that it was given. */
+const DEADLINE_SLACK_MS = 100;
+
+/** Makes the calls of one request, within its limits and its share of the memory. */
+export class Caller {
+  readonly #c: Context<GatewayEnv>;
+  readonly #settings: Settings;
+  readonly #share: Share;
+  readonly #entry: Entry;
+  readonly #startedAt = new Map<Call, number>();
+  readonly #results = new Map<Call, Result>();
+  #bytesLeft: number;
+
+  constructor(c: Context<GatewayEnv>, settings: Settings, budget: Budget) {
+    this.#c = c;
+    this.#settings = settings;
+    this.#entry = c.get("entry");
+    // The request's scope lasts until the answer has been sent.
+    this.#share = c.get("scope").use(new Share(budget));
+    this.#bytesLeft = settings.limits.replies;
+  }
+
+  get sendTimeout(): number {
+    return this.#settings.limits.sendTimeout;
+  }
+
+  /** The client's own body. */
+  async readBody(): Promise<Uint8Array> {
+    const [share, limit, request] = [this.#share, this.#settings.limits.body, this.#c.req.raw];
+    const { signal } = this.#c.get("scope");
+    const check = (size: number) => {
+      if (size <= limit) return;
+      throw new Problem(413, `The body is larger than the limit of ${sizeText(limit)}`);
+    };
+    check(Number(request.headers.get("content-length")));
+    let size = 0;
+    const charge = (
+      bytes: number,
+    ) => (check(size += bytes), share.take(BODY_COST * bytes, { signal }));
+    return await readBytes(request.body, { share, limit, charge }, signal);
+  }
+
+  /** Makes room for `calls`, and gives the time that they have, which is at most `timeout`. */
+  async admit(calls: readonly Call[], timeout: number): Promise<number> {
+    const request = this.#c.get("scope");
+    checkNotReplayed(this.#c.req.raw, calls);
+    await this.#share.take(CALL_COST * calls.length, request);
+    const { timeLeft } = request;
+    return Math.min(timeout, Math.max(timeLeft - ANSWER_MS, timeLeft / 2));
+  }
+
+  /** Gives the call's result, or throws it in a {@linkcode CallFailed}. */
+  async run(call: Call, scope: Scope): Promise<Result> {
+    const { signal } = scope;
+    const { timeout } = call.upstream;
+    const reply: Reply = {};
+    let failure: Failure | undefined;
+    this.#startedAt.set(call, performance.now());
+    try {
+      if (timeout === undefined) await this.#exchange(call, scope, reply);
+      else await inScope((timed) => this.#exchange(call, timed, reply), { signal, timeout });
+    } catch (thrown) {
+      failure = isTimeout(thrown) ? TIMED_OUT : failureOf(thrown);
+    }
+    if (signal.aborted) {
+      this.#entry.noteCall(call, isTimeout(signal.reason) ? TIMED_OUT.kind : "cancelled");
+      throw signal.reason;
+    }
+    const result = { call, ms: this.#msOf(call), ...reply, failure };
+    this.#entry.noteCall(call, failure?.kind ?? "ok");
+    this.#results.set(call, result);
+    if (failure !== undefined) throw new CallFailed(result);
+    return result;
+  }
+
+  /** How the call has ended. One that the deadline cut, or kept from starting, has timed out. */
+  resultOf(call: Call): Result {
+    return this.#results.get(call) ?? { call, ms: this.#msOf(call), failure: TIMED_OUT };
+  }
+
+  /** Fills `reply` in as it arrives, and throws if the call fails. */
+  async #exchange(call: Call, scope: Scope, reply: Reply): Promise<void> {
+    const { upstream, url, method, body } = call;
+    const { signal } = scope;
+    using _slot = upstream.slots && await upstream.slots.acquire({ signal });
+    const headers = this.#headersFor(call, scope.timeLeft);
+    const response = await upstream.send(url, {
+      method,
+      headers,
+      body,
+      signal,
+      redirect: "manual",
+    });
+    const status = reply.status = response.status;
+    reply.headers = carriedHeaders(response.headers, call, this.#settings.upstreams);
+    reply.body = new ReplyBody(
+      await this.#read(response, signal),
+      response.headers.get("content-type"),
+    );
+    if (status === 504 && scope.timeLeft < DEADLINE_SLACK_MS) await scope.sleep(Infinity);
+    if (!response.ok) throw new Failure(`status_${status}`, `The upstream answered ${status}`);
+  }
+
+  /** The upstream's own headers win over the call's, and those over the client's. */
+  #headersFor(call: Call, timeLeft: number): [string, string][] {
+    const headers = new Map([[ID_HEADER, this.#entry.id]]);
+    for (const name of this.#settings.forwardHeaders) {
+      const value = this.#c.req.header(name);
+      if (value !== undefined) headers.set(name, value);
+    }
+    if (timeLeft !== Infinity) headers.set(DEADLINE_HEADER, `${Math.floor(timeLeft)}`);
+    for (const [name, value] of call.headers) headers.set(name, value);
+    for (const [name, value] of call.upstream.headers) headers.set(name, value);
+    return [...headers];
+  }
+
+  async #read(response: Response, signal: AbortSignal): Promise<Uint8Array> {
+    const [share, { reply: limit, replies }] = [this.#share, this.#settings.limits];
+    let size = 0;
+    const giveBack = () => {
+      this.#bytesLeft += size;
+      share.give(size);
+      size = 0;
+    };
+    const charge = (bytes: number) => {
+      const isTooLarge = size + bytes > limit;
+      if (isTooLarge || bytes > this.#bytesLeft) {
+        // At once, so that the replies which end in this same turn still fit.
+        giveBack();
+        const what = isTooLarge ? "The reply is" : "The replies together are";
+        const most = sizeText(isTooLarge ? limit : replies);
+        throw new Failure("too_large", `${what} larger than the limit of ${most}`);
+      }
+      size += bytes;
+      this.#bytesLeft -= bytes;
+      return share.take(bytes, { signal });
+    };
+    try {
+      return await readReply(response, { share, limit, charge }, signal);
+    } catch (error) {
+      giveBack();
+      throw error;
+    }
+  }
+
+  #msOf(call: Call): number {
+    const now = performance.now();
+    return Math.round(now - (this.#startedAt.get(call) ?? now));
+  }
+}
+
+type Reply = { -readonly [K in "status" | "headers" | "body"]?: Result[K] };

@@ -1,0 +1,105 @@
+// A route of the configuration: its calls are fixed, and a client fills in their parameters.
+
+import { type Scope, tryJoinAll } from "@corral/corral";
+import type { Context, Handler } from "hono";
+import { answer } from "./answer.ts";
+import type { Budget } from "./budget.ts";
+import { type Call, faultIn } from "./calls/call.ts";
+import { Caller } from "./calls/caller.ts";
+import { TIMED_OUT } from "./calls/failure.ts";
+import { CallFailed, type Result } from "./calls/result.ts";
+import { PLACEHOLDER, type Route, type RouteCall } from "./config/routes.ts";
+import type { Settings } from "./config/settings.ts";
+import type { GatewayEnv } from "./observe.ts";
+import { Problem } from "./problem.ts";
+import { checkEscapes, onlyValue, queryOf } from "./query.ts";
+import { isTimeout } from "./request_scope.ts";
+import { quote } from "./text.ts";
+
+/** Names the optional calls that have given `null`. */
+const MISSING_HEADER = "x-missing-calls";
+const BODY_HEADERS = ["content-type", "content-encoding"];
+
+export function namedRoute(route: Route, settings: Settings, budget: Budget): Handler<GatewayEnv> {
+  const takesBody = route.calls.some((call) => call.takesBody);
+  return async (c) => {
+    const caller = new Caller(c, settings, budget);
+    const body = takesBody ? (await caller.readBody()).slice() : undefined;
+    const calls = route.calls.map((call) => fillIn(call, c, body));
+    const timeout = await caller.admit(calls, route.timeout);
+    const results = await join(calls, caller, { signal: c.get("scope").signal, timeout });
+
+    const headers: Record<string, string> = { "content-type": "application/json" };
+    const missing = results.filter(({ failure }) => failure).map(({ call }) => call.name);
+    if (missing.length > 0) headers[MISSING_HEADER] = missing.join(", ");
+    return answer(c, { status: 200, headers, timeout: caller.sendTimeout }, bodiesJson(results));
+  };
+}
+
+/** Every call's result, unless one that is required has failed or is late. */
+async function join(
+  calls: readonly (Call & RouteCall)[],
+  caller: Caller,
+  options: { signal: AbortSignal; timeout: number },
+): Promise<Result[]> {
+  const workFor = (call: Call & RouteCall) => (scope: Scope) =>
+    call.isOptional ? caller.run(call, scope).catch(unlessFailed) : caller.run(call, scope);
+  try {
+    await tryJoinAll(Object.fromEntries(calls.map((call) => [call.name, workFor(call)])), options);
+  } catch (error) {
+    if (error instanceof CallFailed) {
+      const { status, message, result: { call: { name } } } = error;
+      const detail = `The call ${quote(name)} failed: ${message}`;
+      throw new Problem(status, detail, status === 504 ? [name] : undefined);
+    }
+    if (!isTimeout(error) || options.signal.aborted) throw error;
+    const late = calls.filter((it) => caller.resultOf(it).failure === TIMED_OUT);
+    if (late.some(({ isOptional }) => !isOptional)) {
+      throw Problem.timedOut(error.message, late.map(({ name }) => name));
+    }
+  }
+  return calls.map((call) => caller.resultOf(call));
+}
+
+function unlessFailed(error: unknown): void {
+  if (!(error instanceof CallFailed)) throw error;
+}
+
+function fillIn(call: RouteCall, c: Context, body: Call["body"]): Call & RouteCall {
+  const queryAt = call.template.includes("?") ? call.template.indexOf("?") : Infinity;
+  const rest = call.template.replace(PLACEHOLDER, (_, name: string, at: number) => {
+    const value = parameter(c, name);
+    if (value === "" && at < queryAt) {
+      throw new Problem(400, `The parameter ${quote(name)} is empty`);
+    }
+    return encodeURIComponent(value);
+  });
+  const fault = faultIn(rest);
+  if (fault !== undefined) throw new Problem(400, `Cannot use these parameters: ${fault}`);
+  const url = call.upstream.base + rest;
+  if (!call.takesBody) return { ...call, url };
+
+  const described = Object.entries(c.req.header()).filter(([name]) => BODY_HEADERS.includes(name));
+  return { ...call, url, body, headers: new Map([...described, ...call.headers]) };
+}
+
+function parameter(c: Context, name: string): string {
+  const { url } = c.req;
+  if (!name.startsWith("query.")) {
+    // Hono leaves a broken escape as it is, and it would then be encoded a second time.
+    if (url.includes("%")) checkEscapes(url.split("?", 1)[0]!, "path");
+    return c.req.param(name)!;
+  }
+  const key = name.slice("query.".length);
+  const value = onlyValue(queryOf(url), key);
+  if (value === undefined) throw new Problem(400, `The query has no parameter ${quote(key)}`);
+  return value;
+}
+
+function* bodiesJson(results: readonly Result[]): Iterable<string> {
+  for (const { call, body, failure } of results) {
+    yield `${call.index === 0 ? "{" : ","}"${call.name}":`;
+    yield* failure === undefined ? body!.json() : ["null"];
+  }
+  yield "}";
+}
