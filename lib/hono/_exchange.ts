@@ -11,6 +11,7 @@ import {
   type Owner,
   type Scope,
   scopeOf,
+  SUCCESS,
   suppress,
   suppressedErrors,
   timeoutError,
@@ -276,8 +277,11 @@ export class Exchange implements Driver, ClientListener {
     return task.state === "rejected";
   }
 
+  /** An error that the app has answered with a status below 500 is its way of answering. */
   endingOf({ failure, cancellation }: Owner): Ending {
-    return { failure: this.#failure === NOTHING ? failure : this.#failure, cancellation };
+    if (this.#failure === NOTHING) return { failure, cancellation };
+    const isAnswer = this.c.finalized && this.c.res.status < 500;
+    return isAnswer ? SUCCESS : { failure: this.#failure, cancellation };
   }
 
   /** Only cleanups fail the owner itself. */

@@ -1,7 +1,7 @@
 import { checkDuration, checkOptions, checkType } from "../base/_check.ts";
 import { addMonitor, findOwner } from "../core/mod.ts";
 import { Census } from "../inspect/_census.ts";
-import { page } from "../inspect/_page.ts";
+import { ASSET, page, SCRIPT, STYLE } from "../inspect/_page.ts";
 import { Watchdog } from "../inspect/_watchdog.ts";
 import type { Context } from "./_hono_types.ts";
 
@@ -18,6 +18,7 @@ export interface InspectorOptions {
 
 const HEADERS = {
   "cache-control": "no-store",
+  "content-security-policy": "default-src 'self'; frame-ancestors 'none'",
   "vary": "Accept",
   "x-content-type-options": "nosniff",
 };
@@ -37,7 +38,9 @@ const HEADERS = {
  * assertEquals(await (await app.request("/tasks")).json(), { cancelling: [], tasks: [] });
  * ```
  */
-export function inspector(options: InspectorOptions = {}): ((c: Context) => Response) & Disposable {
+export function inspector(
+  options: InspectorOptions = {},
+): ((c: Context) => Promise<Response>) & Disposable {
   checkOptions(options);
   const { debug = false, warnAfter = 1_000 } = options;
   checkType("debug", debug, "boolean");
@@ -46,10 +49,14 @@ export function inspector(options: InspectorOptions = {}): ((c: Context) => Resp
   const census = new Census(debug);
   const watchdog = debug ? new Watchdog(census, warnAfter) : undefined;
   const removals = (watchdog ? [census, watchdog] : [census]).map(addMonitor);
-  const handler = (c: Context) =>
-    c.req.header("accept")?.includes("text/html")
-      ? pageResponse()
-      : Response.json(census.snapshot(findOwner(c.get("scope"))), { headers: HEADERS });
+  const handler = async (c: Context) => {
+    const query = new URL(c.req.url).searchParams;
+    if (query.get(ASSET) === "style") return text(STYLE, "text/css");
+    if (query.get(ASSET) === "script") return text(SCRIPT, "text/javascript");
+    if (c.req.header("accept")?.includes("text/html")) return text(page(query), "text/html");
+    const snapshot = await census.snapshot(findOwner(c.get("scope")));
+    return text(JSON.stringify(snapshot), "application/json");
+  };
   return Object.assign(handler, {
     [Symbol.dispose]() {
       for (const remove of removals) remove();
@@ -58,12 +65,6 @@ export function inspector(options: InspectorOptions = {}): ((c: Context) => Resp
   });
 }
 
-function pageResponse(): Response {
-  const nonce = crypto.randomUUID();
-  const policy = `default-src 'none'; script-src 'nonce-${nonce}'; style-src 'nonce-${nonce}'; ` +
-    "connect-src 'self'; img-src data:; frame-ancestors 'none'";
-  const type = "text/html; charset=utf-8";
-  return new Response(page(nonce), {
-    headers: { ...HEADERS, "content-type": type, "content-security-policy": policy },
-  });
+function text(body: string, type: string): Response {
+  return new Response(body, { headers: { ...HEADERS, "content-type": `${type}; charset=utf-8` } });
 }

@@ -1,5 +1,5 @@
 import type { Context } from "./_hono_types.ts";
-import { ScopeClosedError } from "../core/mod.ts";
+import { Cancellation, ScopeClosedError } from "../core/mod.ts";
 import { OutgoingBody } from "../http/_outgoing_body.ts";
 import { ProducedChunks } from "../http/_produced_chunks.ts";
 import { exchangeFor, spawnProducer } from "./_producer.ts";
@@ -45,6 +45,7 @@ export function streamBody(c: Context, producer: Producer<string | Uint8Array>):
 
   const body = new OutgoingBody(chunks);
   chunks.mayJoin = () => body.isForSocket;
-  chunks.onCancel = () => task.cancel();
+  chunks.onCancel = () =>
+    task.cancel(Cancellation.because("The response's reader has left").reason);
   return c.body(body.stream);
 }

@@ -1,3 +1,4 @@
+import { pauseIfGreedy } from "../base/_turns.ts";
 import { WeakList } from "../base/_weak_list.ts";
 import {
   type Cancellation,
@@ -7,7 +8,7 @@ import {
   stateOf,
   type TaskNode,
 } from "../core/mod.ts";
-import { captureStack, originIn } from "./_origin.ts";
+import { captureStack, firstOrigin } from "./_origin.ts";
 
 /** One live task, as the inspector's JSON has it. */
 export interface Row extends Omit<TaskNode, "children"> {
@@ -65,23 +66,35 @@ export class Census implements Monitor {
   }
 
   /** Every live task but `viewer`, the request that asks, whose server may predate the census. */
-  snapshot(viewer: Owner | undefined): Snapshot {
+  async snapshot(viewer: Owner | undefined): Promise<Snapshot> {
     const roots = new Set([...this.#roots, ...this.#backgroundRoots.toArray().filter(isActive)]);
     if (viewer?.parent !== undefined) roots.add(viewer.parent);
     const snapshot: Snapshot = { cancelling: [], tasks: [] };
+    const now = performance.now();
+    const unplaced: [Row, Error[]][] = [];
     const stack = [...roots].sort((a, b) => b.id - a.id);
     for (let owner; (owner = stack.pop()) !== undefined;) {
       if (owner === viewer) continue;
-      snapshot.tasks.push(this.#rowOf(owner));
-      const straggler = this.asStraggler(owner);
+      const [row, straggler] = [this.#rowOf(owner, now), this.asStraggler(owner, now)];
+      snapshot.tasks.push(row);
       if (straggler !== undefined) snapshot.cancelling.push(straggler);
+      if (this.#stacks !== undefined) {
+        for (const it of straggler ? [row, straggler] : [row]) {
+          unplaced.push([it, this.#stacksOf(owner)]);
+        }
+      }
       for (const child of owner.children().reverse()) stack.push(child);
     }
     snapshot.cancelling.sort((a, b) => (b.cancelledMs ?? 0) - (a.cancelledMs ?? 0));
+    // The first reading of a stack takes 0.15 ms, and other requests must not wait for thousands.
+    for (const [row, stacks] of unplaced) {
+      await pauseIfGreedy();
+      row.origin = firstOrigin(stacks);
+    }
     return snapshot;
   }
 
-  asStraggler(owner: Owner): Straggler | undefined {
+  asStraggler(owner: Owner, now: number): Straggler | undefined {
     if (owner.cancellation === undefined || !isActive(owner)) return undefined;
     const children = owner.children().filter(isActive);
     if (children.some(({ role }) => role !== "shielded")) return undefined;
@@ -91,12 +104,11 @@ export class Census implements Monitor {
       : children.length > 0
       ? "shielded tasks"
       : "its own code";
-    return { ...this.#rowOf(owner), path, waitsFor };
+    return { ...this.#rowOf(owner, now), path, waitsFor };
   }
 
-  #rowOf(owner: Owner): Row {
+  #rowOf(owner: Owner, now: number): Row {
     const { id, parent, bornAt, timeLeft, cancellation } = owner;
-    const now = performance.now();
     const cancelledAt = cancellation && this.#cancelledAt.get(cancellation);
     return {
       id,
@@ -107,20 +119,18 @@ export class Census implements Monitor {
       timeLeftMs: timeLeft === Infinity || cancellation ? undefined : Math.floor(timeLeft),
       cancelledMs: cancelledAt === undefined ? undefined : Math.floor(now - cancelledAt),
       cause: cancellation?.toString(),
-      origin: this.#originOf(owner),
     };
   }
 
+  originOf(owner: Owner): string | undefined {
+    return firstOrigin(this.#stacksOf(owner));
+  }
+
   /** What Corral has started by itself, as a join does its members, has its parent's origin. */
-  #originOf(owner: Owner): string | undefined {
-    if (this.#stacks === undefined) return undefined;
+  #stacksOf(owner: Owner): Error[] {
     // A root that is a task is a server, whose line has started none of its requests.
     const isServer = (it: Owner) => it !== owner && it.parent === undefined && it.role === "task";
-    for (const ancestor of lineageOf(owner).filter((it) => !isServer(it))) {
-      const stack = this.#stacks.get(ancestor);
-      const origin = stack && originIn(stack);
-      if (origin !== undefined) return origin;
-    }
+    return lineageOf(owner).flatMap((it) => !isServer(it) && this.#stacks?.get(it) || []);
   }
 }
 

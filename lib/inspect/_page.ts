@@ -1,7 +1,7 @@
 // The inspector's page. It is text in a module, so that mounting it needs no file or permission.
 // Names and causes enter the page through `textContent` only.
 
-const STYLE = `
+export const STYLE: string = `
 :root {
   color-scheme: light dark;
   --muted: light-dark(#59616b, #a3abb5);
@@ -26,7 +26,7 @@ small { display: block; color: var(--muted); }
 .cancelling code { color: var(--alarm); }
 `;
 
-const SCRIPT = String.raw`
+export const SCRIPT: string = String.raw`
 const POLL_MS = 1000, ROWS = 200, MAX_INDENT = 20, MAX_TEXT = 300;
 const byId = (id) => document.getElementById(id);
 const limits = { cancelling: ROWS / 10, tasks: ROWS };
@@ -117,15 +117,20 @@ function section(id: string, title: string, columns: string[]): string {
 <p><button hidden>Show more</button></p></section>`;
 }
 
-/** The page, which asks its own address for JSON once a second. */
-export function page(nonce: string): string {
+/** The query parameter that asks for the style or the script, which many apps forbid inline. */
+export const ASSET = "corral-asset";
+
+/** The page at an address with this `query`. It asks that address for JSON once a second. */
+export function page(query: URLSearchParams): string {
+  const linkTo = (asset: string) =>
+    `?${new URLSearchParams([...query, [ASSET, asset]])}`.replaceAll("&", "&amp;");
   return `<!DOCTYPE html>
 <html lang="en">
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>Corral tasks</title>
-<link rel="icon" href="data:,">
-<style nonce="${nonce}">${STYLE}</style>
+<link rel="icon" href="${linkTo("style")}">
+<link rel="stylesheet" href="${linkTo("style")}">
 <header><h1>Corral tasks</h1>
 <label>Filter <input id="filter" type="search" placeholder="name or file"></label>
 <label><input id="pause" type="checkbox"> Pause</label></header>
@@ -134,6 +139,6 @@ export function page(nonce: string): string {
 ${section("cancelling", "Cancelled and still running", ["Task", "Cause", "Age", "Cancelled for"])}
 ${section("tasks", "All live tasks", ["Task", "State", "Age", "Time left"])}
 </main>
-<script type="module" nonce="${nonce}">${SCRIPT}</script>
+<script type="module" src="${linkTo("script")}"></script>
 </html>`;
 }

@@ -3,6 +3,7 @@ import { inspector, scoped } from "@corral/corral/hono";
 import { assert, assertEquals, assertMatch, assertThrows } from "@std/assert";
 import { stub } from "@std/testing/mock";
 import { Hono } from "hono";
+import { secureHeaders } from "hono/secure-headers";
 import { launchBrowser } from "../support/browser.ts";
 import { BACKENDS, connect, get, LOCAL, urlOf } from "../support/http.ts";
 import { testWith } from "../support/processes.ts";
@@ -99,7 +100,8 @@ Deno.test("it keeps no idle group alive, and sees nothing once it is disposed", 
 
 testWith("chromium", "the page is usable with 10,000 tasks", async (chromium) => {
   using tasks = inspector();
-  await using server = Deno.serve(LOCAL, new Hono().get("/admin/tasks", tasks).fetch);
+  const strict = secureHeaders({ contentSecurityPolicy: { defaultSrc: ["'self'"] } });
+  await using server = Deno.serve(LOCAL, new Hono().use(strict).get("/admin/tasks", tasks).fetch);
   await using group = new SpawnGroup({ name: "crowd" });
   using deaf = deafWork();
   for (let i = 0; i < 10_000; i++) group.spawn(forever, { name: `job ${i};` });

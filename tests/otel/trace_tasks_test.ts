@@ -20,6 +20,7 @@ import {
 import { assert, assertEquals, assertThrows } from "@std/assert";
 import { stub } from "@std/testing/mock";
 import { Hono } from "hono";
+import { HTTPException } from "hono/http-exception";
 import { fails, forever, rejection } from "../support/tasks.ts";
 
 /** The spans of `program`, each as its path of names, its error and its cancellation. */
@@ -81,6 +82,15 @@ Deno.test("a group is the parent of its tasks, and a span of the user's stays on
   assertEquals(lines, ["root", ...paths.map((it) => `root/${it}`)]);
 });
 
+Deno.test("a stream's callbacks stay under it, whoever pulls", async () => {
+  const { lines } = await trace(async (tracer) => {
+    const items = Stream.from([1, 2, 3]).map(own(tracer, "item")).values({ name: "items" });
+    await items.next();
+    await scope(() => Array.fromAsync(items), { name: "reader" });
+  });
+  assertEquals(lines, ["items", "items/item", "items/item", "items/item", "reader"]);
+});
+
 Deno.test("without a context manager, spans nest by the task tree", async () => {
   const { lines } = await trace(
     () => scope((s) => tryJoinAll([(t) => tryJoinAll({ a: () => 1 }, t)], s), { name: "root" }),
@@ -114,7 +124,7 @@ Deno.test("a span ends as the caller sees its call end", async () => {
     "odd | a value that cannot be shown",
     "race",
     "race/loser | The task was cancelled because another has won",
-    "settled",
+    "settled | Timed out after 1 ms",
     "settled/late | Timed out after 1 ms",
     "timeout | error: Timed out after 1 ms | Timed out after 1 ms",
   ]);
@@ -122,13 +132,14 @@ Deno.test("a span ends as the caller sees its call end", async () => {
 
 Deno.test("a request is a span, and so is each shared load", async () => {
   await using users = new SingleFlight(() => 1, { name: "users" });
-  const app = new Hono().use(scoped()).onError((_, c) => c.text("", 500))
+  const app = new Hono().use(scoped()).onError((error, c) => c.text("", error.status ?? 500))
     .get("/ok", async (c) => c.json(await users.get(1)))
+    .get("/gone", fails(new HTTPException(404)))
     .get("/bad", fails(new Error("bug")));
   const { lines } = await trace(async () => {
-    for (const path of ["/ok", "/bad"]) await (await app.request(path)).text();
+    for (const path of ["/ok", "/bad", "/gone"]) await (await app.request(path)).text();
   });
-  assertEquals(lines, ["GET /bad | error: bug", "GET /ok", "GET /ok/users"]);
+  assertEquals(lines, ["GET /bad | error: bug", "GET /gone", "GET /ok", "GET /ok/users"]);
 });
 
 Deno.test("the wait for a slot is recorded, also for a task that never got one", async () => {
