@@ -34,6 +34,7 @@ export function answerSlowly(
   { status, headers, timeout }: Head,
   produce: (write: Write, scope: Scope) => Promise<void>,
 ): Response {
+  c.get("entry").streamed = new Promise((resolve) => c.get("scope").defer(() => resolve()));
   c.status(status as Parameters<typeof c.status>[0]);
   for (const [name, value] of Object.entries(headers)) c.header(name, value);
   return streamBody(c, (send, scope) => {

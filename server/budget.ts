@@ -28,7 +28,9 @@ export class Budget {
   constructor(limits: Limits) {
     const small = Math.floor(limits.memory / 8);
     this.small = new Semaphore(small);
-    this.commonSize = limits.memory - small - largestShare(limits);
+    // Nobody is charged for the buffers of replies that wait or are refused.
+    const unaccounted = Math.floor(limits.memory / 4);
+    this.commonSize = limits.memory - small - unaccounted - largestShare(limits);
     this.common = new Semaphore(this.commonSize);
     this.waiting = new Semaphore(Math.ceil(limits.memory / WAITER_COST));
   }
@@ -37,7 +39,7 @@ export class Budget {
 /** One request's part of the budget. Disposal gives it back. */
 export class Share implements Disposable {
   readonly #budget: Budget;
-  readonly #permits: Permit[] = [];
+  readonly #permits: { permit: Permit; bytes: number }[] = [];
   readonly #buffers: ArrayBuffer[] = [];
   #turn: Mutex | undefined;
   #size = 0;
@@ -49,7 +51,8 @@ export class Share implements Disposable {
 
   /** Charges `bytes`, and gives a promise if that needs waiting. It rejects with `NO_MEMORY`. */
   take(bytes: number, options: WaitOptions): Promise<void> | undefined {
-    this.give(-bytes);
+    this.#size += bytes;
+    this.#budget.used += bytes;
     if (this.#size <= this.#covered) return;
     const { small, common } = this.#budget;
     const permits = this.#shortfall;
@@ -58,10 +61,16 @@ export class Share implements Disposable {
     return permit ? this.#cover(permit, permits) : this.#wait(options.signal);
   }
 
-  /** Lets the request's other calls use bytes that were taken. */
+  /** Returns bytes that were taken. The reserve is kept until disposal. */
   give(bytes: number): void {
     this.#size -= bytes;
     this.#budget.used -= bytes;
+    while (this.#covered - (this.#permits.at(-1)?.bytes ?? Infinity) >= this.#size) {
+      if (this.#covered === Infinity) return;
+      const last = this.#permits.pop()!;
+      this.#covered -= last.bytes;
+      last.permit.release();
+    }
   }
 
   get #shortfall(): number {
@@ -69,7 +78,7 @@ export class Share implements Disposable {
   }
 
   #cover(permit: Permit, bytes: number): undefined {
-    this.#permits.push(permit);
+    this.#permits.push({ permit, bytes });
     this.#covered += bytes;
   }
 
@@ -101,6 +110,6 @@ export class Share implements Disposable {
   [Symbol.dispose](): void {
     this.give(this.#size);
     for (const buffer of this.#buffers) buffer.resize(0);
-    for (const permit of this.#permits) permit.release();
+    for (const { permit } of this.#permits) permit.release();
   }
 }

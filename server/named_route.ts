@@ -8,7 +8,7 @@ import { type Call, faultIn } from "./calls/call.ts";
 import { Caller } from "./calls/caller.ts";
 import { TIMED_OUT } from "./calls/failure.ts";
 import { CallFailed, type Result } from "./calls/result.ts";
-import { PLACEHOLDER, type Route, type RouteCall } from "./config/routes.ts";
+import type { Route, RouteCall } from "./config/routes.ts";
 import type { Settings } from "./config/settings.ts";
 import type { GatewayEnv } from "./observe.ts";
 import { Problem } from "./problem.ts";
@@ -19,6 +19,8 @@ import { quote } from "./text.ts";
 /** Names the optional calls that have given `null`. */
 const MISSING_HEADER = "x-missing-calls";
 const BODY_HEADERS = ["content-type", "content-encoding"];
+
+type FilledCall = Call & Pick<RouteCall, "isOptional">;
 
 export function namedRoute(route: Route, settings: Settings, budget: Budget): Handler<GatewayEnv> {
   const takesBody = route.calls.some((call) => call.takesBody);
@@ -38,11 +40,11 @@ export function namedRoute(route: Route, settings: Settings, budget: Budget): Ha
 
 /** Every call's result, unless one that is required has failed or is late. */
 async function join(
-  calls: readonly (Call & RouteCall)[],
+  calls: readonly FilledCall[],
   caller: Caller,
   options: { signal: AbortSignal; timeout: number },
 ): Promise<Result[]> {
-  const workFor = (call: Call & RouteCall) => (scope: Scope) =>
+  const workFor = (call: FilledCall) => (scope: Scope) =>
     call.isOptional ? caller.run(call, scope).catch(unlessFailed) : caller.run(call, scope);
   try {
     await tryJoinAll(Object.fromEntries(calls.map((call) => [call.name, workFor(call)])), options);
@@ -65,22 +67,41 @@ function unlessFailed(error: unknown): void {
   if (!(error instanceof CallFailed)) throw error;
 }
 
-function fillIn(call: RouteCall, c: Context, body: Call["body"]): Call & RouteCall {
-  const queryAt = call.template.includes("?") ? call.template.indexOf("?") : Infinity;
-  const rest = call.template.replace(PLACEHOLDER, (_, name: string, at: number) => {
+function fillIn(call: RouteCall, c: Context, body: Call["body"]): FilledCall {
+  const { index, name, upstream, method, isOptional, takesBody } = call;
+  const url = upstream.base + pathOf(call.template, c);
+  const headers = takesBody ? new Map([...bodyHeaders(c), ...call.headers]) : call.headers;
+  return {
+    index,
+    name,
+    upstream,
+    url,
+    method,
+    headers,
+    body: takesBody ? body : undefined,
+    isOptional,
+  };
+}
+
+function bodyHeaders(c: Context): [string, string][] {
+  return Object.entries(c.req.header()).filter(([name]) => BODY_HEADERS.includes(name));
+}
+
+function pathOf(template: RouteCall["template"], c: Context): string {
+  let [path, isPlain] = [template[0]!, true];
+  for (let at = 1; at < template.length; at += 2) {
+    const name = template[at]!;
     const value = parameter(c, name);
-    if (value === "" && at < queryAt) {
+    if (value === "" && !path.includes("?")) {
       throw new Problem(400, `The parameter ${quote(name)} is empty`);
     }
-    return encodeURIComponent(value);
-  });
-  const fault = faultIn(rest);
+    isPlain &&= /^[\w-]{1,100}$/.test(value) && !path.includes("%");
+    path += encodeURIComponent(value) + template[at + 1];
+  }
+  // The template was checked at the start, and short words cannot spoil it.
+  const fault = isPlain ? undefined : faultIn(path);
   if (fault !== undefined) throw new Problem(400, `Cannot use these parameters: ${fault}`);
-  const url = call.upstream.base + rest;
-  if (!call.takesBody) return { ...call, url };
-
-  const described = Object.entries(c.req.header()).filter(([name]) => BODY_HEADERS.includes(name));
-  return { ...call, url, body, headers: new Map([...described, ...call.headers]) };
+  return path;
 }
 
 function parameter(c: Context, name: string): string {

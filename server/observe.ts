@@ -1,4 +1,3 @@
-import { ScopeClosedError } from "@corral/corral";
 import type { ScopeEnv } from "@corral/corral/hono";
 import type { Context, MiddlewareHandler } from "hono";
 import type { Call } from "./calls/call.ts";
@@ -27,6 +26,8 @@ export class Entry {
   /** How a streamed answer has ended, which its status cannot say. */
   outcome: Outcome | undefined = undefined;
   variesByAccept = false;
+  /** Resolves when a streamed answer has ended. */
+  streamed: Promise<void> | undefined = undefined;
   failures: { upstream: string; cause: string; calls: number }[] | undefined = undefined;
   readonly #metrics: Metrics;
 
@@ -53,7 +54,7 @@ export class Observer {
   /** From this time on, it is the server's shutdown that cuts streams off, not their clients. */
   graceEndsAt = Infinity;
 
-  /** It goes outside the request's scope, and records when both that and the answer are done. */
+  /** It goes outside the request's scope, and records when the answer has been given. */
   readonly middleware: MiddlewareHandler<GatewayEnv> = async (c, next) => {
     const entry = new Entry(c.req.raw, this.metrics);
     c.set("entry", entry);
@@ -62,13 +63,8 @@ export class Observer {
     headers.set(ID_HEADER, entry.id);
     if (entry.variesByAccept) headers.set("vary", "Accept");
     const record = () => this.#record(entry, c.req, status, this.#outcomeOf(c, status));
-    try {
-      c.get("scope").defer(record);
-    } catch (error) {
-      // The scope of an answer that is not streamed has usually ended already.
-      if (!(error instanceof ScopeClosedError)) throw error;
-      record();
-    }
+    if (entry.streamed === undefined) record();
+    else entry.streamed.then(record);
   };
 
   /** Records an answer that was given past the limit on requests, without the app. */

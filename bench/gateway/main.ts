@@ -10,23 +10,16 @@ const SLOW_SECONDS = 12;
 
 const pause = (ms: number) => new Promise((resolve) => setTimeout(resolve, ms));
 
-/** A Deno program whose log goes to a file, and which is killed past `capMiB` of private memory. */
-async function start(args: string[], upstream = "", capMiB?: number) {
+/** A Deno program whose log goes to a file. */
+async function start(args: string[], upstream = "") {
   const log = await Deno.makeTempFile();
-  const cap = capMiB === undefined ? "unlimited" : capMiB * 1024;
+  const run = [Deno.execPath(), "run", "-A", "--unstable-no-legacy-abort", ...args];
   const child = new Deno.Command("sh", {
-    args: [
-      "-c",
-      `ulimit -d ${cap}; exec "$@" >${log}`,
-      "sh",
-      Deno.execPath(),
-      "run",
-      "-A",
-      ...args,
-    ],
+    args: ["-c", `exec "$@" >${log}`, "sh", ...run],
     env: { UPSTREAM: upstream },
   }).spawn();
-  let port;
+  let [port, isRunning] = [undefined as string | undefined, true];
+  child.status.then(() => isRunning = false);
   for (let tries = 0; port === undefined; tries++) {
     if (tries === 200) throw new Error(`Cannot start ${args[0]}`);
     port = (await pause(50).then(() => Deno.readTextFile(log))).match(/:(\d+)\//)?.[1];
@@ -36,11 +29,22 @@ async function start(args: string[], upstream = "", capMiB?: number) {
     url: `http://127.0.0.1:${port}`,
     pid: child.pid,
     async [Symbol.asyncDispose]() {
-      child.kill();
+      if (isRunning) child.kill();
       await child.status;
       await Deno.remove(log);
     },
   };
+}
+
+async function statusMiB(pid: number, field: string): Promise<number> {
+  const status = await Deno.readTextFile(`/proc/${pid}/status`);
+  return Number(status.match(`${field}:\\s+(\\d+)`)![1]) / 1024;
+}
+
+/** Past this much more than it has mapped now, the process dies. V8 maps 512 MiB unused. */
+async function capMemory(pid: number, moreMiB: number): Promise<void> {
+  const bytes = (await statusMiB(pid, "VmData") + moreMiB) * 1024 * 1024;
+  await output("prlimit", `--pid=${pid}`, `--data=${bytes}`);
 }
 
 const SERVICES = "bench/gateway/services.ts";
@@ -54,9 +58,10 @@ async function rateOf({ url }: { url: string }): Promise<number> {
 
 async function gatewaySpeed(upstream: string): Promise<string> {
   await using byHand = await start([SERVICES, upstream]);
+  await using full = await start([SERVICES, upstream, "--full"]);
   await using direct = await start([...GATEWAY, "--direct"], upstream);
   await using relayed = await start(GATEWAY, upstream);
-  const servers = [byHand, direct, relayed];
+  const servers = [byHand, full, direct, relayed];
   const answerOf = async ({ url }: { url: string }) =>
     await (await fetch(`${url}/profile/7`)).text();
   for (const server of servers) expect(await answerOf(server), await answerOf(byHand));
@@ -72,8 +77,9 @@ async function gatewaySpeed(upstream: string): Promise<string> {
       "By hand, with Hono and `Promise.all`",
       `${commas(Math.round(median(rounds.map(([it]) => it!))))}/s`,
     ],
-    ["The gateway, with `--direct`", ratio(1)],
-    ["The gateway, with its relay", ratio(2)],
+    ["The same, with a signal and two headers for each call, and a log line", ratio(1)],
+    ["The gateway, with `--direct`", ratio(2)],
+    ["The gateway, with its relay", ratio(3)],
   ]);
 }
 
@@ -82,7 +88,8 @@ async function underSlowClients(
   kind: string,
   flags: string[],
 ): Promise<string[]> {
-  await using gateway = await start([...GATEWAY, ...flags], upstream, 3 * BUDGET_MIB);
+  await using gateway = await start([...GATEWAY, ...flags], upstream);
+  await capMemory(gateway.pid, 2 * BUDGET_MIB);
   const request = `GET /gather?${`call=up/large/${kind}&`.repeat(8)} HTTP/1.1\r\nhost: a\r\n\r\n`;
   const endsAt = performance.now() + SLOW_SECONDS * 1000;
   const clients = Promise.all(
@@ -91,7 +98,7 @@ async function underSlowClients(
       await connection.write(new TextEncoder().encode(request));
       const buffer = new Uint8Array(1_000);
       await connection.read(buffer);
-      await pause(endsAt - performance.now());
+      await pause(Math.max(0, endsAt - performance.now()));
       return new TextDecoder().decode(buffer).split(" ")[1];
     }),
   );
@@ -103,10 +110,7 @@ async function underSlowClients(
     await pause(50);
   }
   const statuses = Map.groupBy((await clients).sort(), (status) => status);
-  const [, peak] = (await Deno.readTextFile(`/proc/${gateway.pid}/status`)).match(
-    /VmHWM:\s+(\d+)/,
-  )!;
-  const peakMiB = Number(peak) / 1024;
+  const peakMiB = await statusMiB(gateway.pid, "VmHWM");
   return [
     `${Math.round(peakMiB)} MiB, ${(peakMiB / BUDGET_MIB).toFixed(2)}×`,
     `${Math.round(slowest)} ms`,
@@ -116,9 +120,13 @@ async function underSlowClients(
 
 async function gatewayMemory(upstream: string): Promise<string> {
   const rows = [];
-  for (
-    const [kind, replies] of Object.entries({ nul: "NUL bytes", json: "JSON of tiny objects" })
-  ) {
+  const kinds = {
+    nul: "NUL bytes",
+    chunked: "NUL bytes, chunked",
+    gzip: "NUL bytes in gzip",
+    json: "JSON of tiny objects",
+  };
+  for (const [kind, replies] of Object.entries(kinds)) {
     for (const flags of [[], ["--direct"]]) {
       rows.push([[replies, ...flags].join(", "), ...await underSlowClients(upstream, kind, flags)]);
     }

@@ -9,9 +9,10 @@ import { checkNotReplayed } from "../proxy.ts";
 import { DEADLINE_HEADER, isTimeout } from "../request_scope.ts";
 import type { Call } from "./call.ts";
 import { Failure, failureOf, TIMED_OUT } from "./failure.ts";
-import { readBytes, readReply } from "./read_bytes.ts";
+import { readBytes } from "./read_bytes.ts";
 import { ReplyBody } from "./reply_body.ts";
 import { carriedHeaders } from "./reply_headers.ts";
+import { ReplyReader } from "./reply_reader.ts";
 import { CallFailed, type Result } from "./result.ts";
 
 /** The calls end this much before the request does, which leaves time to say how they ended. */
@@ -27,7 +28,7 @@ export class Caller {
   readonly #entry: Entry;
   readonly #startedAt = new Map<Call, number>();
   readonly #results = new Map<Call, Result>();
-  #bytesLeft: number;
+  readonly #replies: ReplyReader;
 
   constructor(c: Context<GatewayEnv>, settings: Settings, budget: Budget) {
     this.#c = c;
@@ -35,7 +36,7 @@ export class Caller {
     this.#entry = c.get("entry");
     // The request's scope lasts until the answer has been sent.
     this.#share = c.get("scope").use(new Share(budget));
-    this.#bytesLeft = settings.limits.replies;
+    this.#replies = new ReplyReader(this.#share, settings.limits);
   }
 
   get sendTimeout(): number {
@@ -52,9 +53,10 @@ export class Caller {
     };
     check(Number(request.headers.get("content-length")));
     let size = 0;
-    const charge = (
-      bytes: number,
-    ) => (check(size += bytes), share.take(BODY_COST * bytes, { signal }));
+    const charge = (bytes: number) => {
+      check(size += bytes);
+      return share.take(BODY_COST * bytes, { signal });
+    };
     return await readBytes(request.body, { share, limit, charge }, signal);
   }
 
@@ -71,7 +73,7 @@ export class Caller {
   async run(call: Call, scope: Scope): Promise<Result> {
     const { signal } = scope;
     const { timeout } = call.upstream;
-    const reply: Reply = {};
+    const reply: Reply = { status: undefined, headers: undefined, body: undefined };
     let failure: Failure | undefined;
     this.#startedAt.set(call, performance.now());
     try {
@@ -84,7 +86,8 @@ export class Caller {
       this.#entry.noteCall(call, isTimeout(signal.reason) ? TIMED_OUT.kind : "cancelled");
       throw signal.reason;
     }
-    const result = { call, ms: this.#msOf(call), ...reply, failure };
+    const { status, headers, body } = reply;
+    const result = { call, ms: this.#msOf(call), status, headers, body, failure };
     this.#entry.noteCall(call, failure?.kind ?? "ok");
     this.#results.set(call, result);
     if (failure !== undefined) throw new CallFailed(result);
@@ -111,10 +114,8 @@ export class Caller {
     });
     const status = reply.status = response.status;
     reply.headers = carriedHeaders(response.headers, call, this.#settings.upstreams);
-    reply.body = new ReplyBody(
-      await this.#read(response, signal),
-      response.headers.get("content-type"),
-    );
+    const bytes = await this.#replies.read(response, method, signal);
+    reply.body = await ReplyBody.of(bytes, response.headers.get("content-type"), scope);
     if (status === 504 && scope.timeLeft < DEADLINE_SLACK_MS) await scope.sleep(Infinity);
     if (!response.ok) throw new Failure(`status_${status}`, `The upstream answered ${status}`);
   }
@@ -130,35 +131,6 @@ export class Caller {
     for (const [name, value] of call.headers) headers.set(name, value);
     for (const [name, value] of call.upstream.headers) headers.set(name, value);
     return [...headers];
-  }
-
-  async #read(response: Response, signal: AbortSignal): Promise<Uint8Array> {
-    const [share, { reply: limit, replies }] = [this.#share, this.#settings.limits];
-    let size = 0;
-    const giveBack = () => {
-      this.#bytesLeft += size;
-      share.give(size);
-      size = 0;
-    };
-    const charge = (bytes: number) => {
-      const isTooLarge = size + bytes > limit;
-      if (isTooLarge || bytes > this.#bytesLeft) {
-        // At once, so that the replies which end in this same turn still fit.
-        giveBack();
-        const what = isTooLarge ? "The reply is" : "The replies together are";
-        const most = sizeText(isTooLarge ? limit : replies);
-        throw new Failure("too_large", `${what} larger than the limit of ${most}`);
-      }
-      size += bytes;
-      this.#bytesLeft -= bytes;
-      return share.take(bytes, { signal });
-    };
-    try {
-      return await readReply(response, { share, limit, charge }, signal);
-    } catch (error) {
-      giveBack();
-      throw error;
-    }
   }
 
   #msOf(call: Call): number {

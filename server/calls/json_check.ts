@@ -11,26 +11,37 @@ const LONGEST_ESCAPE = 6;
 
 type Expected = "value" | "value or ]" | "key" | "key or }" | ":" | ", or end";
 
-/** Whether the pieces together are one JSON value. It keeps none but the current one. */
-export function isJson(pieces: Iterable<string>): boolean {
-  const checker = new Checker();
-  let rest: string | undefined = "";
-  for (const piece of pieces) if ((rest = checker.read(rest + piece)) === undefined) return false;
-  return checker.read(`${rest} `) === "" && checker.isComplete;
+/** For a short text, which is quicker to parse. */
+export function isJson(text: string): boolean {
+  try {
+    JSON.parse(text);
+    return true;
+  } catch {
+    return false;
+  }
 }
 
-class Checker {
+/** Tells whether pieces together are one JSON value. It keeps none but the current one. */
+export class JsonCheck {
   /** The brackets that are still to come. */
   readonly #closers: string[] = [];
   #expected: Expected = "value";
   #isInString = false;
+  #rest: string | undefined = "";
 
-  get isComplete(): boolean {
-    return this.#expected === ", or end" && this.#closers.length === 0 && !this.#isInString;
+  add(piece: string): void {
+    if (this.#rest !== undefined) this.#rest = this.#read(this.#rest + piece);
+  }
+
+  /** The verdict, after the last piece. */
+  end(): boolean {
+    this.add(" ");
+    const isClosed = this.#closers.length === 0 && !this.#isInString;
+    return this.#rest === "" && this.#expected === ", or end" && isClosed;
   }
 
   /** Gives the end of `text` that the next piece may continue, or `undefined` if it is no JSON. */
-  read(text: string): string | undefined {
+  #read(text: string): string | undefined {
     for (let at = 0; at < text.length;) {
       if (this.#isInString) {
         STRING_PART.lastIndex = at;

@@ -3,13 +3,15 @@ import type { Share } from "../budget.ts";
 import { KiB } from "../limits.ts";
 
 /** Up to this size a body is an ordinary array, which is cheaper to make than a share's buffer. */
-const SMALL = 32 * KiB;
+export const SMALL = 32 * KiB;
 
 export interface Meter {
   readonly share: Share;
   readonly limit: number;
   /** Hears of bytes before they are kept. It may throw, or give a promise to wait for. */
-  charge(bytes: number): Promise<void> | undefined;
+  charge?(bytes: number): Promise<void> | undefined;
+  /** Gets each chunk once it has been copied or refused. */
+  onSpent?(chunk: Uint8Array): void;
 }
 
 /** Reads a whole body. If `charge` throws, the body is cancelled, which closes its connection. */
@@ -20,8 +22,8 @@ export async function readBytes(
 ): Promise<Uint8Array> {
   let bytes: Uint8Array = new Uint8Array();
   let large: ArrayBuffer | undefined;
-  const write = async (chunk: Uint8Array) => {
-    await meter.charge(chunk.length);
+  const keep = async (chunk: Uint8Array) => {
+    await meter.charge?.(chunk.length);
     const size = bytes.length + chunk.length;
     if (size <= SMALL) return void (bytes = concat([bytes, chunk]));
     const start = large === undefined ? bytes : undefined;
@@ -30,6 +32,7 @@ export async function readBytes(
     if (start !== undefined) bytes.set(start);
     bytes.set(chunk, size - chunk.length);
   };
+  const write = (chunk: Uint8Array) => keep(chunk).finally(() => meter.onSpent?.(chunk));
   try {
     await body?.pipeTo(new WritableStream({ write }), { signal });
     return bytes;
@@ -37,19 +40,4 @@ export async function readBytes(
     large?.resize(0);
     throw error;
   }
-}
-
-/** As `readBytes`, for the reply to a `fetch` under `signal`. A small one is read in one step. */
-export async function readReply(
-  response: Response,
-  meter: Meter,
-  signal: AbortSignal,
-): Promise<Uint8Array> {
-  const { headers } = response;
-  const isPlain = !headers.has("content-encoding") && !headers.has("transfer-encoding");
-  const length = Number(headers.get("content-length") ?? NaN);
-  if (!(isPlain && length <= SMALL)) return await readBytes(response.body, meter, signal);
-  const bytes = await response.bytes();
-  await meter.charge(bytes.length);
-  return bytes;
 }

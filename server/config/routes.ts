@@ -13,14 +13,13 @@ export interface Route {
 }
 
 export interface RouteCall extends Omit<Call, "url" | "body"> {
-  /** What follows the upstream's name, with its placeholders. */
-  readonly template: string;
+  /** What follows the upstream's name: text, the name of a parameter, text, and so on. */
+  readonly template: readonly string[];
   readonly isOptional: boolean;
   /** Whether it gets the client's body. */
   readonly takesBody: boolean;
 }
 
-export const PLACEHOLDER = /\{([^{}]*)\}/g;
 const SEGMENT = /^(:[a-z_]\w*|(?!\.\.?$)[\p{L}\p{N}_.~@-]*)$/iu;
 
 /** What a route must fit into. */
@@ -104,17 +103,24 @@ function readCall(
   checkAllowed({ ...call, url }, "this call");
   return {
     ...call,
-    template: written.slice(upstream.name.length),
+    template: written.slice(upstream.name.length).split(/\{([^{}]*)\}/),
     isOptional: members.optional?.boolean() ?? false,
     takesBody: ["POST", "PUT", "PATCH"].includes(method),
   };
 }
 
-function checkPlaceholders(field: Field, template: string, parameters: readonly string[]): void {
-  const rest = template.replace(PLACEHOLDER, (all, name: string) => {
-    if (parameters.includes(name) || /^query\.[\w.-]+$/.test(name)) return "";
-    throw field.error(`${quote(all)} is neither a :parameter of the route nor {query.NAME}`);
-  });
+function checkPlaceholders(
+  field: Field,
+  template: readonly string[],
+  parameters: readonly string[],
+): void {
+  for (const name of template.filter((_, at) => at % 2 === 1)) {
+    if (parameters.includes(name) || /^query\.[\w.-]+$/.test(name)) continue;
+    throw field.error(
+      `${quote(`{${name}}`)} is neither a :parameter of the route nor {query.NAME}`,
+    );
+  }
+  const rest = template.filter((_, at) => at % 2 === 0).join("");
   if (/[{}]/.test(rest)) throw field.error("a brace has no partner");
   const misspelt = rest.split(/[/?=&]/).find((it) =>
     it[0] === ":" && parameters.includes(it.slice(1))

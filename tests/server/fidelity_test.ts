@@ -1,7 +1,7 @@
 import { assert, assertEquals, assertMatch, assertNotMatch } from "@std/assert";
 import fc from "fast-check";
 import { faultIn } from "../../server/calls/call.ts";
-import { isJson } from "../../server/calls/json_check.ts";
+import { JsonCheck } from "../../server/calls/json_check.ts";
 import { assertProblem, echo, startGateway, startService } from "../support/gateway.ts";
 import { startUpstream, until } from "../support/upstream.ts";
 
@@ -31,7 +31,9 @@ Deno.test("a reply is JSON just where JSON.parse says so, however it is cut", ()
     } catch {
       parses = false;
     }
-    return isJson(text.match(new RegExp(`.{1,${size}}`, "gs")) ?? []) === parses;
+    const check = new JsonCheck();
+    for (const piece of text.match(new RegExp(`.{1,${size}}`, "gs")) ?? []) check.add(piece);
+    return check.end() === parses;
   };
   fc.assert(fc.property(samples, fc.integer({ min: 1, max: 30 }), agrees), { numRuns: 20_000 });
 });

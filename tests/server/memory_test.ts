@@ -36,11 +36,19 @@ Deno.test("a spent budget refuses large requests in time, and still serves small
   assertEquals(new Share(budget).take(100_000, {}), undefined);
   await clock.tickAsync(5_000);
   await Promise.all(takes);
-  assertEquals(refusals, Array(57).fill(NO_MEMORY));
+  assertEquals(refusals, Array(58).fill(NO_MEMORY));
   assertEquals(
     await rejection(shares[59].take(MiB, { signal: AbortSignal.abort("left") })),
     "left",
   );
+});
+
+Deno.test("bytes that a request gives back are free for others at once", async () => {
+  const budget = new Budget(limits);
+  using share = new Share(budget);
+  for (let i = 0; i < 4; i++) await share.take(MiB, {});
+  share.give(3 * MiB);
+  assertEquals(budget.commonSize - budget.common.available, MiB);
 });
 
 Deno.test("large answers", async (t) => {
@@ -50,6 +58,7 @@ Deno.test("large answers", async (t) => {
     json: () => new Response(json, { headers: { "content-type": "application/json" } }),
     text: () => new Response(json),
     binary: () => new Response(binary),
+    huge: () => new Response(new Uint8Array(5 * MiB)),
     nul: () => new Response(new Uint8Array(4 * MiB)),
   };
   await using service = startService(({ url }) => replies[url.split("/").at(-1)]());
@@ -71,6 +80,12 @@ Deno.test("large answers", async (t) => {
       text.match(/(?<=^data: ).*/gm).slice(0, 3).map((it) => JSON.parse(it).body),
       expected,
     );
+  });
+
+  await t.step("a length that belongs to no body is not held against the call", async () => {
+    const { json } = await gateway.post({ calls: [{ call: "up/huge", method: "HEAD" }] });
+    assertEquals(json.results[0].ok, true);
+    assertProblem(await gateway.ask("/gather?call=up/huge"), 502, /limit of 4 MiB/);
   });
 
   await t.step("only the calls that do not fit fail", async () => {
