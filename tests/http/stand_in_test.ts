@@ -152,3 +152,21 @@ testEverywhere("a client that takes a large chunk slowly is not idle", async ({ 
   }
   assertEquals(size, 2 ** 26 + 3);
 }, OURS);
+
+Deno.test("onShed may answer a request that the server has no room for", async () => {
+  const [entered, release] = [Promise.withResolvers(), Promise.withResolvers()];
+  const app = {
+    fetch: () => (entered.resolve(), release.promise.then(() => new Response("done"))),
+  };
+  const onShed = ({ url }) => url.endsWith("/healthz") ? new Response("ok") : undefined;
+  await using server = serve(app, { port: 0, maxRequests: 1, onShed, onListen() {} });
+  const ask = async (path) => {
+    const response = await fetch(`http://127.0.0.1:${server.addr.port}${path}`);
+    return await response.text(), response.status;
+  };
+  const first = ask("/");
+  await entered.promise;
+  assertEquals([await ask("/healthz"), await ask("/")], [200, 503]);
+  release.resolve();
+  assertEquals(await first, 200);
+});
