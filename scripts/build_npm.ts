@@ -48,6 +48,9 @@ const externals = ["hono", "@corral/corral", "@corral/corral/*"].map((it) => `--
 const args = ["bundle", "--quiet", ...externals, "--output=dist/server/mod.js", "server/mod.ts"];
 const { success } = await new Deno.Command(Deno.execPath(), { args }).spawn().status;
 if (!success) throw new Error("Cannot bundle the gateway");
-const notice = "// Includes parts of the Deno Standard Library: the Deno authors, MIT licence.\n";
-await writeFile("dist/server/mod.js", notice + await readFile("dist/server/mod.js", "utf8"));
+const notice = "// Includes parts of the Deno Standard Library (the Deno authors) and of\n" +
+  "// jsonc-parser (Microsoft), each under the MIT licence.\n";
+// The bundler heads each module with a comment that has its path on this machine.
+const bundle = (await read("dist/server/mod.js")).replace(/^\/\/ .*\.[cm]?[jt]s\n/gm, "");
+await writeFile("dist/server/mod.js", notice + bundle);
 await cp("server/page", "dist/server/page", { recursive: true });

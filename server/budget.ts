@@ -4,11 +4,11 @@ import { Problem } from "./problem.ts";
 
 /** A share grows by at least this much, so that it holds few permits. */
 const STEP = 16 * KiB;
-/** Requests up to this size have a pool of their own, which large ones cannot drain. */
-const SMALL = 256 * KiB;
+/** Shares up to this size have a pool of their own, which large ones cannot drain. */
+const SMALL = 1024 * KiB;
 const WAIT_MS = 5_000;
-/** What a reply that waits may have in its connection's buffers, with room to spare. */
-const WAITER_COST = 2048 * KiB;
+/** For each this much of the budget, one reply may wait. Its connection has buffers meanwhile. */
+const WAITER_COST = 256 * KiB;
 
 export const NO_MEMORY: Problem = new Problem(503, "The gateway has no memory to spare");
 
@@ -36,12 +36,19 @@ export class Budget {
   }
 }
 
+interface Grant {
+  readonly permit: Permit;
+  readonly bytes: number;
+}
+
 /** One request's part of the budget. Disposal gives it back. */
 export class Share implements Disposable {
   readonly #budget: Budget;
-  readonly #permits: { permit: Permit; bytes: number }[] = [];
+  /** All from the small pool, or else none. */
+  readonly #grants: Grant[] = [];
   readonly #buffers: ArrayBuffer[] = [];
   #turn: Mutex | undefined;
+  #isLarge = false;
   #size = 0;
   #covered = 0;
 
@@ -55,31 +62,44 @@ export class Share implements Disposable {
     this.#budget.used += bytes;
     if (this.#size <= this.#covered) return;
     const { small, common } = this.#budget;
+    if (!this.#isLarge && this.#size <= SMALL) {
+      const permits = Math.max(STEP, this.#size - this.#covered);
+      const permit = small.tryAcquire({ permits });
+      if (permit !== undefined) return this.#cover(permit, permits);
+    }
     const permits = this.#shortfall;
-    const permit = this.#size <= SMALL && small.tryAcquire({ permits }) ||
-      permits <= common.available && common.tryAcquire({ permits });
-    return permit ? this.#cover(permit, permits) : this.#wait(options.signal);
+    const permit = permits <= common.available && common.tryAcquire({ permits });
+    return permit ? this.#coverAsLarge(permit, permits) : this.#wait(options.signal);
   }
 
   /** Returns bytes that were taken. The reserve is kept until disposal. */
   give(bytes: number): void {
     this.#size -= bytes;
     this.#budget.used -= bytes;
-    while (this.#covered - (this.#permits.at(-1)?.bytes ?? Infinity) >= this.#size) {
-      if (this.#covered === Infinity) return;
-      const last = this.#permits.pop()!;
-      this.#covered -= last.bytes;
-      last.permit.release();
-    }
+    if (this.#covered === Infinity) return;
+    while (this.#covered - (this.#grants.at(-1)?.bytes ?? Infinity) >= this.#size) this.#release();
   }
 
+  /** What it needs of the common pool, which takes the small pool's part over. */
   get #shortfall(): number {
-    return Math.max(STEP, this.#size - this.#covered);
+    return Math.max(STEP, this.#size - (this.#isLarge ? this.#covered : 0));
   }
 
   #cover(permit: Permit, bytes: number): undefined {
-    this.#permits.push({ permit, bytes });
+    this.#grants.push({ permit, bytes });
     this.#covered += bytes;
+  }
+
+  #coverAsLarge(permit: Permit, bytes: number): undefined {
+    while (!this.#isLarge && this.#grants.length > 0) this.#release();
+    this.#isLarge = true;
+    this.#cover(permit, bytes);
+  }
+
+  #release(): void {
+    const { permit, bytes } = this.#grants.pop()!;
+    this.#covered -= bytes;
+    permit.release();
   }
 
   /** One call at a time waits, so that a request never queues for a reserve that it holds. */
@@ -87,14 +107,14 @@ export class Share implements Disposable {
     const { common, commonSize, reserve, waiting } = this.#budget;
     using place = waiting.tryAcquire();
     if (place === undefined) throw NO_MEMORY;
-    const fromReserve = async (s: Scope) => this.#cover(await reserve.lock(s), Infinity);
+    const fromReserve = async (s: Scope) => this.#coverAsLarge(await reserve.lock(s), Infinity);
     const giveUp = (s: Scope) => s.sleep(WAIT_MS).then(() => Promise.reject(NO_MEMORY));
     const grow = async (s: Scope) => {
       using _turn = await (this.#turn ??= new Mutex()).lock(s);
       if (this.#size <= this.#covered) return;
       const permits = this.#shortfall;
       const fromCommon = async ({ signal }: Scope) =>
-        this.#cover(await common.acquire({ signal, permits }), permits);
+        this.#coverAsLarge(await common.acquire({ signal, permits }), permits);
       await race(permits <= commonSize ? [fromCommon, fromReserve] : [fromReserve], s);
     };
     await race([grow, giveUp], { signal, name: "wait for memory" });
@@ -110,6 +130,6 @@ export class Share implements Disposable {
   [Symbol.dispose](): void {
     this.give(this.#size);
     for (const buffer of this.#buffers) buffer.resize(0);
-    for (const { permit } of this.#permits) permit.release();
+    for (const { permit } of this.#grants) permit.release();
   }
 }

@@ -74,6 +74,9 @@ function announce({ hostname, port }: Deno.NetAddr, { gather }: Settings): void 
 }
 
 if (import.meta.main) {
+  if (!("Deno" in globalThis)) {
+    throw new Error("Cannot use the gateway: it needs Deno 2.9.6 or later");
+  }
   await main(Deno.args).catch((error: Error) => {
     console.error("%s", oneLine(error.message));
     Deno.exit(1);

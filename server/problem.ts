@@ -1,5 +1,5 @@
 import { STATUS_TEXT } from "@std/http/status";
-import { quote } from "./text.ts";
+import { oneLine, quote } from "./text.ts";
 
 const TITLES: Record<number, string> = { ...STATUS_TEXT, 499: "Client Closed Request" };
 export const PROBLEM_JSON = "application/problem+json";
@@ -29,7 +29,7 @@ export class Problem extends Error {
 
   toJSON(): object {
     const { status, message, late } = this;
-    return { title: TITLES[status], status, detail: message, late };
+    return { title: TITLES[status], status, detail: oneLine(message), late };
   }
 
   toResponse(headers: Record<string, string> = {}): Response {

@@ -1,6 +1,7 @@
 // All that Corral knows of Deno's internals. Each function says what happens where they are not as
 // expected, as on another runtime, and `tests/http/hidden_internals_test.ts` shows it.
 
+import { isKnownWhole } from "./_other_servers.ts";
 import { isObject } from "./_values.ts";
 
 interface InnerBody {
@@ -52,7 +53,7 @@ function findSymbol(object: object, description: string): symbol | null {
  */
 export function isBuffered(response: Response): boolean {
   const body = hidden<InnerResponse>(response, "response")?.body;
-  if (body === undefined) return response.body === null;
+  if (body === undefined) return isKnownWhole(response) || response.body === null;
   return body === null || (body.source ?? null) !== null;
 }
 

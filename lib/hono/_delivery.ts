@@ -1,5 +1,6 @@
 import type { Context } from "hono";
 import { isBuffered } from "../base/_deno.ts";
+import { incomingOf } from "../base/_other_servers.ts";
 import { NOTHING } from "../base/_values.ts";
 import type { Owner } from "../core/mod.ts";
 import type { ClientWatch } from "../http/_client_watch.ts";
@@ -114,10 +115,11 @@ export class Delivery implements TransferListener, Stallable {
     this.end();
   }
 
-  /** Deno prints the error of a body that is broken off, even if nobody is left to receive it. */
+  /** Servers print the error of a body that is broken off, even if nobody is left to get it. */
   abandon(): void {
-    if (completionOf(this.#exchange.c) === undefined) this.#transfer?.breakOff();
-    else this.#transfer?.abandon();
+    const { c } = this.#exchange;
+    if (completionOf(c) ?? incomingOf(c.env)) this.#transfer?.abandon();
+    else this.#transfer?.breakOff();
     this.#transfer = undefined;
   }
 

@@ -3,6 +3,9 @@
 import type * as hono from "hono";
 
 /** @internal */
+export type SocketResponse = hono.TypedResponse<null, 101, "ws">;
+
+/** @internal */
 export type Context = hono.Context;
 
 /** @internal */

@@ -1,8 +1,10 @@
-import type { Context } from "./_hono_types.ts";
+import type { Context, SocketResponse } from "./_hono_types.ts";
 import { checkOptions, checkType } from "../base/_check.ts";
+import { requireDeno } from "../base/_runtime.ts";
 import type { Scope } from "../core/mod.ts";
 import { refusalOf, upgrade } from "../http/_handshake.ts";
 import { SocketTransfer } from "../http/_socket.ts";
+import { OLDEST_DENO } from "../http/_visit.ts";
 import type { Socket } from "../http/types.ts";
 import { Delivery } from "./_delivery.ts";
 import { exchangeFor, spawnProducer } from "./_producer.ts";
@@ -30,14 +32,15 @@ export function acceptWebSocket(
   c: Context,
   session: (socket: Socket, scope: Scope) => unknown,
   options: WebSocketOptions = {},
-): Response {
+): Response & SocketResponse {
+  requireDeno("acceptWebSocket()", OLDEST_DENO);
   const exchange = exchangeFor(c, session);
   checkOptions(options);
   const { protocol } = options;
   checkType("protocol", protocol, "string");
   const request = c.req.raw;
   const refusal = refusalOf(request, exchange.visit?.client?.isHttp10 ?? false);
-  if (refusal !== undefined) return c.text(refusal.text, refusal.status, refusal.headers);
+  if (refusal !== undefined) return typed(c.text(refusal.text, refusal.status, refusal.headers));
 
   const transfer = new SocketTransfer(Delivery.of(exchange), exchange.owner.parent);
   spawnProducer(exchange, "WebSocket", async (scope) => {
@@ -50,5 +53,10 @@ export function acceptWebSocket(
     transfer.attach(socket);
     return { transfer, response };
   };
-  return c.body(null, 101);
+  return typed(c.body(null, 101));
+}
+
+/** The type gives the route a `$ws()` in Hono's client. */
+function typed(response: Response): Response & SocketResponse {
+  return response as Response & SocketResponse;
 }

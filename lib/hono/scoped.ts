@@ -1,4 +1,6 @@
 import type { MiddlewareHandler } from "./_hono_types.ts";
+import { refuseOldDeno } from "../base/_runtime.ts";
+import { OLDEST_DENO } from "../http/_visit.ts";
 import { Exchange } from "./_exchange.ts";
 import { settingsFrom } from "./_settings.ts";
 import type { ScopedOptions, ScopeEnv } from "./types.ts";
@@ -25,6 +27,7 @@ import type { ScopedOptions, ScopeEnv } from "./types.ts";
  * ```
  */
 export function scoped(options: ScopedOptions = {}): MiddlewareHandler<ScopeEnv> {
+  refuseOldDeno("scoped()", OLDEST_DENO);
   const settings = settingsFrom(options);
   return function scoped(c, next) {
     const outer = Exchange.of(c);

@@ -1,6 +1,7 @@
 // The ways to learn that a client has left before its response was complete.
 
 import { canWatchLater, endOf, isClosed, isServed, type RequestEnd } from "../base/_deno.ts";
+import { type Incoming, incomingOf } from "../base/_other_servers.ts";
 import { TimerQueue } from "../base/_timer_queue.ts";
 import { nextTurn } from "../base/_turns.ts";
 import { isObject } from "../base/_values.ts";
@@ -24,7 +25,7 @@ export interface ClientListener {
   matured(): void;
 }
 
-/** Tells `listener` when the client leaves: by the relay, by Deno, or by a read of the body. */
+/** Tells `listener` when the client leaves: by the relay, the server, or a read of the body. */
 export class ClientWatch {
   hasLeft = false;
   readonly #request: Request;
@@ -32,6 +33,8 @@ export class ClientWatch {
   readonly #client: Client | undefined;
   readonly #host: Host | undefined;
   #upload: Upload | undefined = undefined;
+  /** Set on `@hono/node-server`. */
+  #incoming: Incoming | undefined = undefined;
   #end: RequestEnd | undefined = undefined;
   #signal: AbortSignal | undefined = undefined;
   #state: "watching" | "relayOnly" | "stopped" = "watching";
@@ -47,7 +50,7 @@ export class ClientWatch {
     this.#listener = listener;
   }
 
-  /** Whether `matured` is yet to be called. Only a request of `Deno.serve` is ever young. */
+  /** Whether `matured` is yet to be called. Only Deno's and Node's servers have young requests. */
   get isYoung(): boolean {
     return this.#youth !== undefined;
   }
@@ -57,13 +60,13 @@ export class ClientWatch {
     const [request, client] = [this.#request, this.#client];
     const hasBody = mayHaveBody(request);
     this.#host?.scopeOpened();
-    this.#isPutOff = client === undefined && !hasBody && canWatchLater(request);
+    const isOfDeno = visit !== undefined || isServed(request);
+    const isOfNode = !isOfDeno && (this.#incoming = incomingOf(env)) !== undefined;
+    this.#isPutOff = client === undefined && !hasBody && (isOfNode || canWatchLater(request));
     const upload = !hasBody ? "whole" : visit === undefined ? Upload.of(request) : visit.upload;
-    if (visit !== undefined || upload instanceof Upload || isServed(request)) {
-      this.#youth = young.after(() => this.#mature());
-    }
+    if (isOfDeno || isOfNode) this.#youth = young.after(() => this.#mature());
     if (client !== undefined) this.#watchRelay(client, visit!.isHalfClosed);
-    if (!this.#isPutOff && client?.mayMultiplex !== false) this.#watchDeno();
+    if (!this.#isPutOff && client?.mayMultiplex !== false) this.#watchServer();
     if (upload instanceof Upload) this.#watchUpload(upload);
     else if (upload === undefined && client === undefined) warnIfBlind(request, env);
   }
@@ -72,9 +75,10 @@ export class ClientWatch {
     this.#youth = undefined;
     this.#listener.matured();
     if (this.#state !== "watching" || this.hasLeft || this.#client !== undefined) return;
+    if (this.#incoming !== undefined && this.#isPutOff) return this.#watchServer();
     // A request that has been upgraded, or answered at its timeout, is closed.
     if (!mayHaveBody(this.#request) && !isClosed(this.#request)) {
-      if (this.#isPutOff) this.#watchDeno();
+      if (this.#isPutOff) this.#watchServer();
       const upload = Upload.of(this.#request);
       if (upload instanceof Upload) this.#watchUpload(upload);
     }
@@ -90,9 +94,9 @@ export class ClientWatch {
     else this.#left();
   }
 
-  #watchDeno(): void {
+  #watchServer(): void {
     this.#end = endOf(this.#request);
-    if (this.#end !== undefined) return this.#end.listen(this.#denoEnded);
+    if (this.#end !== undefined) return this.#end.listen(this.#serverEnded);
     this.#signal = this.#request.signal;
     if (this.#signal.aborted) this.handleEvent();
     else this.#signal.addEventListener("abort", this);
@@ -114,11 +118,11 @@ export class ClientWatch {
 
   /** The signal has aborted, as it also does at an upgrade. */
   handleEvent(): void {
-    if (!asksForWebSocket(this.#request)) return this.#denoEnded();
-    queueMicrotask(() => isClosed(this.#request) || this.#denoEnded());
+    if (!asksForWebSocket(this.#request)) return this.#serverEnded();
+    queueMicrotask(() => isClosed(this.#request) || this.#serverEnded());
   }
 
-  readonly #denoEnded = (): void => {
+  readonly #serverEnded = (): void => {
     if (this.#state === "watching") this.#clientLeft();
   };
 
@@ -136,7 +140,7 @@ export class ClientWatch {
   /** Whether `error` is only how the request's body has told of the client's leaving. */
   explains(error: unknown): boolean {
     const chain = causeChain(error);
-    const broken = this.#upload?.error;
+    const broken = this.#upload?.error ?? this.#incoming?.errored ?? undefined;
     if (broken !== undefined && chain.includes(broken)) return true;
     if (this.hasLeft && error instanceof BrokenOff) return true;
     const hasLeft = this.hasLeft || this.#client?.hasLeft === true && this.#keepsBody;

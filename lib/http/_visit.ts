@@ -3,6 +3,9 @@
 import type { Owner } from "../core/mod.ts";
 import type { Upload } from "./_upload.ts";
 
+/** Before it, a read of a body can hang once the response has left, and its task with it. */
+export const OLDEST_DENO = "2.9.6";
+
 /** A client's connection, as the relay sees it. */
 export interface Client {
   readonly remoteAddr: Deno.NetAddr;

@@ -7,6 +7,7 @@ import {
   checkSignal,
   checkType,
 } from "../base/_check.ts";
+import { requireDeno } from "../base/_runtime.ts";
 import { quoted } from "../base/_text.ts";
 import {
   Cancellation,
@@ -20,6 +21,7 @@ import {
 import { Admission } from "./_admission.ts";
 import { shutDown } from "./_shutdown.ts";
 import { bracketed, Transport } from "./_transport.ts";
+import { OLDEST_DENO } from "./_visit.ts";
 import type { App, ServeOptions, Server } from "./types.ts";
 
 /** One timer looks at all clients this many times per `idleTimeout`, so that requests need none. */
@@ -54,6 +56,7 @@ export function serve(
   options: ServeOptions<Deno.Addr> & { cid: number },
 ): Server<Deno.Addr>;
 export function serve(app: App, options: ServeOptions<never> = {}): Server<Deno.Addr> {
+  requireDeno("serve()", OLDEST_DENO);
   check(app, options);
   const { grace = 10_000, idleTimeout = 75_000, signal } = options;
   const [rootEnded, finished] = [Promise.withResolvers<void>(), Promise.withResolvers<void>()];

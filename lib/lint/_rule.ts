@@ -49,6 +49,10 @@ export function ruleOf(check: Check): Deno.lint.Rule & { meta: object } {
   };
 }
 
+/** Without any of these, `c.var.scope` may be another middleware's, such as OAuth's. */
+const MAY_HAVE_REQUEST_SCOPE =
+  /@corral\/corral|\bscope\b["')!?]*\.(signal|spawn|sleep|defer|cancel)|\bsignal\b.*=.*\bscope\b/;
+
 function reader(text: string, onRead: (file: File) => void): Deno.lint.LintVisitor {
   const calls: Call[] = [];
   const tries: Deno.lint.TryStatement[] = [];
@@ -69,7 +73,8 @@ function reader(text: string, onRead: (file: File) => void): Deno.lint.LintVisit
       if (!files.has(program)) {
         const returns = exits.filter((node) => node.type === "ReturnStatement");
         // Any call may be `c.get("scope")`.
-        const scopes = new Scopes(calls, [...scopeReads, ...calls], returns);
+        const reads = MAY_HAVE_REQUEST_SCOPE.test(text) ? [...scopeReads, ...calls] : [];
+        const scopes = new Scopes(calls, reads, returns);
         files.set(program, { text, calls, tries, exits, scopes });
       }
       onRead(files.get(program)!);

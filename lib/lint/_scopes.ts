@@ -55,6 +55,8 @@ export class Scopes {
     for (const outer of ancestorsOf(node)) {
       if (outlastsCancellation(inner, outer)) return undefined;
       if (isFunction(outer)) {
+        // A parameter's default cannot use a later parameter.
+        if (inner !== outer.body) return undefined;
         if (this.#exempt.has(outer)) return undefined;
         const owner = this.#ownerFor(outer);
         if (owner || !runsInPlace(outer)) return owner;

@@ -1,3 +1,4 @@
+import { requireDeno } from "../base/_runtime.ts";
 import {
   Cancellation,
   checkWork,
@@ -29,6 +30,7 @@ const REPEAT_MS = 250;
  * ```
  */
 export function main(work: Work<unknown>): Promise<void> {
+  requireDeno("main()", "2.5.6");
   checkWork(work);
   return runMain(work);
 }

@@ -1,4 +1,5 @@
 import { badValue, checkDuration } from "../base/_check.ts";
+import { requireDeno } from "../base/_runtime.ts";
 import { checkJoinOptions, scope } from "../core/mod.ts";
 import { canSignalGroups, sendSignal, stop } from "./_process_group.ts";
 
@@ -27,6 +28,7 @@ export function runProcess(
   command: string | URL,
   options: ProcessOptions = {},
 ): Promise<Deno.CommandOutput> {
+  requireDeno("runProcess()", "2.5.6");
   if (typeof command !== "string" && !(command instanceof URL)) {
     throw new TypeError(badValue("command", "a string or a URL", command));
   }

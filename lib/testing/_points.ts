@@ -4,6 +4,15 @@ import v8 from "node:v8";
 const LIBRARY = new URL("../", import.meta.url).href;
 const LOCATION = /(?:file|https?):\/\/[^\s)]+:\d+:\d+/g;
 
+export function requirePromiseHooks(): void {
+  try {
+    v8.promiseHooks.createHook({ settled() {} })();
+  } catch (cause) {
+    const needs = "the promise hooks of Deno 2.9.5 or later, or of Node";
+    throw new Error(`Cannot use sweepCancellation(): it needs ${needs}`, { cause });
+  }
+}
+
 /**
  * Counts the points at which the work is suspended: after its start, after each of its promise
  * reactions, and after each timer. V8's promise hooks show them for any `await`, not only Corral's.

@@ -1,4 +1,5 @@
 import { checkCount, checkDuration, checkFunction, checkOptions } from "../base/_check.ts";
+import { requirePromiseHooks } from "./_points.ts";
 import { type Scenario, Trial } from "./_trial.ts";
 
 /** Options of `sweepCancellation`. */
@@ -36,6 +37,7 @@ export async function sweepCancellation(
   setUp: () => Scenario | PromiseLike<Scenario>,
   options: SweepOptions = {},
 ): Promise<number> {
+  requirePromiseHooks();
   checkFunction("setUp", setUp);
   checkOptions(options);
   const { within = 0, at } = options;

@@ -19,6 +19,8 @@ import { CallFailed, type Result } from "./result.ts";
 const ANSWER_MS = 20;
 /** A 504 this close to the deadline is the upstream keeping to the time that it was given. */
 const DEADLINE_SLACK_MS = 100;
+/** A call that has failed waits this long for its body, while the others may be running. */
+const ERROR_BODY_MS = 500;
 
 /** Makes the calls of one request, within its limits and its share of the memory. */
 export class Caller {
@@ -114,10 +116,19 @@ export class Caller {
     });
     const status = reply.status = response.status;
     reply.headers = carriedHeaders(response.headers, call, this.#settings.upstreams);
-    const bytes = await this.#replies.read(response, method, signal);
-    reply.body = await ReplyBody.of(bytes, response.headers.get("content-type"), scope);
-    if (status === 504 && scope.timeLeft < DEADLINE_SLACK_MS) await scope.sleep(Infinity);
-    if (!response.ok) throw new Failure(`status_${status}`, `The upstream answered ${status}`);
+    const read = async (reader: Scope) => {
+      const bytes = await this.#replies.read(response, method, reader.signal);
+      reply.body = await ReplyBody.of(bytes, response.headers.get("content-type"), reader);
+    };
+    if (response.ok) return await read(scope);
+    if (status === 504 && scope.timeLeft < DEADLINE_SLACK_MS) {
+      return await read(scope).then(() => scope.sleep(Infinity));
+    }
+    const timeout = Math.min(ERROR_BODY_MS, scope.timeLeft / 2);
+    await inScope(read, { signal, timeout }).catch((error) => {
+      if (!isTimeout(error)) throw error;
+    });
+    throw new Failure(`status_${status}`, `The upstream answered ${status}`);
   }
 
   /** The upstream's own headers win over the call's, and those over the client's. */

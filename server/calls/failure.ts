@@ -21,7 +21,11 @@ const NETWORK: [RegExp, Failure][] = [
   [/refused/i, new Failure("refused", "Connection refused")],
   [/certificate|tls|handshake|corrupt message/i, new Failure("tls", "The TLS handshake failed")],
   [/unreachable|no route|timed out/i, new Failure("unreachable", "The upstream is unreachable")],
-  [/reading a body|decod/i, new Failure("broken", "error reading a body from connection")],
+  [/port \d+ (is|are) blocked/i, new Failure("permission", "fetch blocks the upstream's port")],
+  [
+    /reading a body|decod|gzip|deflate|brotli/i,
+    new Failure("broken", "error reading a body from connection"),
+  ],
   [/closed|reset|broken pipe/i, new Failure("closed", "The upstream closed the connection")],
   [/invalid http|parse|too large/i, new Failure("protocol", "The reply is not valid HTTP")],
   [/too many open/i, new Failure("descriptors", "Too many open files")],

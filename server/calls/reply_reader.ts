@@ -1,5 +1,5 @@
 import type { Share } from "../budget.ts";
-import { KiB, type Limits, MiB, sizeText } from "../limits.ts";
+import { KiB, type Limits, sizeText } from "../limits.ts";
 import { Failure } from "./failure.ts";
 import { readBytes, SMALL } from "./read_bytes.ts";
 
@@ -15,9 +15,11 @@ export class ReplyReader {
     this.#bytesLeft = limits.replies;
   }
 
-  /** `response` is from a `fetch` under `signal`. A failure closes its connection. */
+  /** A failure closes the reply's connection. */
   async read(response: Response, method: string, signal: AbortSignal): Promise<Uint8Array> {
     const [share, { reply: limit, replies }] = [this.#share, this.#limits];
+    const length = method === "HEAD" ? 0 : declaredLength(response);
+    const bufferCost = length === undefined ? growingBufferCost : knownBufferCost;
     let size = 0;
     const giveBack = () => {
       this.#bytesLeft += size;
@@ -40,10 +42,10 @@ export class ReplyReader {
     };
     try {
       // A known length is paid first, since Deno's buffers stay small while nothing is read.
-      const length = method === "HEAD" ? 0 : declaredLength(response);
       if (length !== undefined) await charge(length);
       const meter = { share, limit, onSpent: free, ...length === undefined && { charge } };
-      const isSmall = length !== undefined && length <= SMALL;
+      // That is quicker, but heeds only the signal of the `fetch`.
+      const isSmall = response.ok && length !== undefined && length <= SMALL;
       const bytes = await (isSmall ? response.bytes() : readBytes(response.body, meter, signal));
       share.give(bufferCost(size));
       return bytes;
@@ -62,9 +64,14 @@ function declaredLength({ headers, status }: Response): number | undefined {
   return isPlain && length >= 0 ? length : undefined;
 }
 
-/** What Deno buffers for a reply of which `size` bytes are read. Its buffer doubles to a limit. */
-function bufferCost(size: number): number {
-  return size <= 32 * KiB ? 0 : Math.min(4 * size, MiB);
+/** What Deno buffers while it reads a reply of this length. */
+function knownBufferCost(length: number): number {
+  return length <= SMALL ? 0 : Math.min(length, 512 * KiB);
+}
+
+/** The same, once `size` bytes of an unknown length are read. Its buffer doubles up to a limit. */
+function growingBufferCost(size: number): number {
+  return size <= SMALL ? 0 : Math.min(3 * size, 768 * KiB);
 }
 
 /** The garbage collector would let tens of megabytes of chunks pile up. */

@@ -75,6 +75,12 @@ function readRoute(key: string, field: Field, { upstreams, maxTimeout }: Surroun
   const calls = [...members.calls?.entries() ?? []].map(([name, entry], index) => {
     const call = entry.checking(() => readCall(entry, { name, index }, upstreams));
     checkPlaceholders(entry, call.template, parameters);
+    for (const [header, value] of call.headers) {
+      if (!parameters.some((it) => value.includes(`{${it}}`)) && !value.includes("{query.")) {
+        continue;
+      }
+      throw entry.error(`the header ${quote(header)} cannot have a parameter`);
+    }
     if (SAFE_METHODS.includes(method) && !SAFE_METHODS.includes(call.method)) {
       throw entry.error(
         `a ${method} is repeated by browsers and proxies, so it cannot call ${call.method}`,

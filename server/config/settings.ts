@@ -53,7 +53,9 @@ export function loadSettings(flags: Flags): Settings {
       it.checking(() => forwardable(it.string()))
     ),
   };
-  if (given.host === "") throw file.host!.error("it must be an address");
+  if (/^$|^[^:]*:[^:]*$|\//.test(given.host ?? "unset")) {
+    throw file.host!.error("it must be an address, with no port");
+  }
   const gather = file.gather?.boolean() ?? true;
   const timeout = flags.timeout ?? given.timeout ?? 30_000;
   const upstreams = readUpstreams(file.upstreams, flags.upstreams);

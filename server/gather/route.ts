@@ -32,7 +32,9 @@ export function gather(settings: Settings, budget: Budget): Handler<GatewayEnv> 
 function negotiate(header: string): string | undefined {
   // Every answer is UTF-8, and a parameter would keep a type from matching.
   const accept = header.slice(0, 1_000).replace(/;\s*charset=[^,;]*/gi, "");
-  return accepts({ headers: new Headers({ accept }) }, "application/json", NDJSON, EVENT_STREAM);
+  // The first versions of `accepts` take nothing less than a whole request.
+  const request = new Request("http://localhost", { headers: { accept } });
+  return accepts(request, "application/json", NDJSON, EVENT_STREAM);
 }
 
 /** A POST has JSON whatever its `Content-Type`: `curl -d` calls it a form. */

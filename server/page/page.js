@@ -75,7 +75,7 @@ async function* recordsOf(response) {
     const lines = chunk.value.split("\n");
     lines[0] = rest + lines[0];
     rest = lines.pop();
-    for (const line of lines) yield JSON.parse(line);
+    for (const line of lines) yield JSON.parse(line, keepDigits);
   }
 }
 
@@ -189,3 +189,9 @@ function showOutage() {
 }
 
 while (document.hidden || await showTree().catch(showOutage)) await pause(TREE_POLL_MS);
+
+/** A number that JavaScript would round stays as the upstream wrote it. */
+function keepDigits(_key, value, { source } = {}) {
+  const isRounded = typeof value === "number" && source !== undefined && `${value}` !== source;
+  return isRounded ? JSON.rawJSON(source) : value;
+}

@@ -83,6 +83,9 @@ const SILENT = {
     inScope(`try { work() } catch { await fetch("/") } finally { await fetch("/") }`),
     inScope(`await abandonable(fetch("/"), { ...s, onDiscard: () => fetch("/") })`),
     inScope(`if (s.cancelled) await fetch("/")`),
+    `const load = (s: Scope) => cached ??= fetch("/")`,
+    `function load(page = fetch("/"), s: Scope) {}`,
+    inScope(`new Deno.Command("ls").outputSync(); corral.select({ a, b: corral.select.idle })`),
     `app.onError((error, c) => c.var.scope.cancelled || fetch("/"))`,
     `scope(() => fetch("/"), { interrupt: () => fetch("/") })`,
   ],
@@ -114,6 +117,8 @@ const FIXES = [
     `(c) => { delay(1, { signal: c.var.scope.signal }); const { scope } = c.var }`,
   ],
   [`scope((s) => new SpawnGroup)`],
+  [inScope(`await new Promise((go) => s.signal.addEventListener("abort", go)); await fetch("/")`)],
+  [inScope(`if (await order(s).then(() => false, () => true)) await fetch("/undo")`)],
   [`scope((s) => delay((1, 2)))`],
   [`scope((s) => fetch(url))`],
   [`scope((s) => ids.map((s) => delay(s)))`],
@@ -135,6 +140,14 @@ for (const [where, cases] of Object.entries(SILENT)) {
     for (const code of cases) assertEquals(lint(code), [], code);
   });
 }
+
+Deno.test("a file without Corral has a scope only if it uses c.var.scope as one", () => {
+  const count = (code) => Deno.lint.runPlugin(plugin, "case.ts", code).length;
+  assertEquals(count(`(c) => c.var.scope === "read" && fetch("/")`), 0);
+  assertEquals(count(`(c) => c.get("scope").includes("read") && fetch("/")`), 0);
+  assertEquals(count(`(c) => load(c.get("scope").signal).then(() => fetch("/"))`), 1);
+  assertEquals(count(`(c) => { const { signal } = c.var.scope; fetch("/") }`), 1);
+});
 
 Deno.test("a fix adds the signal and nothing else, and is left out where it is unsure", () => {
   for (const [code, expected = code] of FIXES) {

@@ -3,6 +3,7 @@ import { deno, succeed, tempDir } from "../support/processes.ts";
 import {
   assertEveryEntryWorks,
   assertGatewayWorks,
+  assertLintWorks,
   assertReadmeAppWorks,
   copyCheckout,
   newProject,
@@ -45,6 +46,7 @@ Deno.test("the JSR package", async (t) => {
       await assertReadmeAppWorks(options);
       await assertEveryEntryWorks(options);
       await assertGatewayWorks("jsr:@corral/corral/server", options);
+      await assertLintWorks("jsr:@corral/corral/lint", options);
     },
   );
 

@@ -2,11 +2,15 @@
 
 import { assertEquals, assertStringIncludes } from "@std/assert";
 import { connect, get } from "../support/http.ts";
-import { launch, ROOT, succeed } from "../support/processes.ts";
+import { deno, launch, ROOT, succeed } from "../support/processes.ts";
 import { startUpstream } from "../support/upstream.ts";
 
 const EVERY_ENTRY = `
 import { scope, Stream } from "@corral/corral";
+import plugin from "@corral/corral/lint";
+import { traceTasks } from "@corral/corral/otel";
+import { withClient } from "@corral/corral/pg";
+import { runProcess } from "@corral/corral/process";
 import { withVirtualTime } from "@corral/corral/testing";
 import { WorkerPool } from "@corral/corral/workers";
 await using pool = new WorkerPool<typeof import("./jobs.ts")>(new URL("./jobs.ts", import.meta.url));
@@ -15,7 +19,13 @@ const doubled: number[] = await Stream.from([21]).map((n) => pool.run("double", 
 const time: number = await withVirtualTime((s) => s.sleep(1e7).then(() => performance.now()));
 // @ts-expect-error: were the types missing, this would pass.
 const wrong: string = await scope(() => 1);
-console.log(stopped, ...doubled, time, wrong);`;
+console.log(stopped, ...doubled, time, wrong);
+const { code } = await runProcess("false");
+const refusal = (use: () => unknown) => Promise.try(use).catch((error) => error.name);
+// @ts-expect-error: that is no pool.
+const noPool = await refusal(() => withClient(1, () => {}));
+// @ts-expect-error: nor that a tracer.
+console.log(code, noPool, await refusal(() => traceTasks(1)), plugin.name);`;
 
 const JOBS =
   "export const double = (n: number) => 2 * n; export function spin(): string { while (true); }";
@@ -67,10 +77,20 @@ export async function assertEveryEntryWorks(options) {
   await Deno.writeTextFile(`${options.cwd}/all.ts`, EVERY_ENTRY);
   const output = await succeed(
     Deno.execPath(),
-    ["run", "--check", "--allow-read", "all.ts"],
+    ["run", "--check", "--allow-read", "--allow-run", "all.ts"],
     options,
   );
-  assertEquals(output, "TimeoutError 42 10000000 1\n");
+  assertEquals(output, "TimeoutError 42 10000000 1\n1 TypeError TypeError corral\n");
+}
+
+/** `specifier` is the line that the docs have a user add to deno.json. */
+export async function assertLintWorks(specifier, options) {
+  const file = `${options.cwd}/deno.json`;
+  const config = JSON.parse(await Deno.readTextFile(file).catch(() => "{}"));
+  await Deno.writeTextFile(file, JSON.stringify({ ...config, lint: { plugins: [specifier] } }));
+  const forgetful = 'import { scope } from "@corral/corral"; scope(() => fetch("/"));';
+  await Deno.writeTextFile(`${options.cwd}/forgetful.ts`, forgetful);
+  assertStringIncludes((await deno(["lint", "forgetful.ts"], options)).stderr, "no-missing-signal");
 }
 
 export async function assertGatewayWorks(specifier, options) {

@@ -56,6 +56,8 @@ Deno.test("a mistake is refused with its place and its cause, and shows no secre
       ['{\n "port": 1,\n "port": 2 }', /:3:10: port: it is given twice/],
       [new Uint8Array([0x7b, 0xe9]), /not valid UTF-8/],
       [[], /must be an object/],
+      [{ host: "127.0.0.1:80" }, /host: it must be an address, with no port/],
+      [route("GET /:id", { call: "a", headers: { x: "{id}" } }), /"x" cannot have a parameter/],
       [{ upstream: {} }, /upstream: unknown name: use upstreams/],
       [{ gather: "no" }, /gather: it must be true or false/],
       [{ limits: { memory: 256 } }, /limits: .* 256 bytes cannot hold/],

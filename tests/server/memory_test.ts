@@ -28,7 +28,7 @@ Deno.test("requests that together want more than the budget all finish in turn",
 Deno.test("a spent budget refuses large requests in time, and still serves small ones", async () => {
   using clock = fakeClock();
   const budget = new Budget(limits);
-  const shares = Array.from({ length: 60 }, () => new Share(budget));
+  const shares = Array.from({ length: 300 }, () => new Share(budget));
   const refusals = [];
   const takes = shares.map((it) => it.take(16 * MiB, {})?.catch((error) => refusals.push(error)));
   await clock.tickAsync(0);
@@ -36,19 +36,41 @@ Deno.test("a spent budget refuses large requests in time, and still serves small
   assertEquals(new Share(budget).take(100_000, {}), undefined);
   await clock.tickAsync(5_000);
   await Promise.all(takes);
-  assertEquals(refusals, Array(58).fill(NO_MEMORY));
+  assertEquals(refusals, Array(298).fill(NO_MEMORY));
   assertEquals(
-    await rejection(shares[59].take(MiB, { signal: AbortSignal.abort("left") })),
+    await rejection(shares[299].take(MiB, { signal: AbortSignal.abort("left") })),
     "left",
   );
+});
+
+Deno.test("a request that grows large leaves the small ones' pool", async () => {
+  const budget = new Budget(limits);
+  using share = new Share(budget);
+  for (let i = 0; i < 20; i++) await share.take(100_000, {});
+  assertEquals(budget.small.available, limits.memory / 8);
+  assertEquals(budget.commonSize - budget.common.available, 2_000_000);
+});
+
+Deno.test("a burst that is larger than the budget waits, and is not refused", async () => {
+  const body = new Uint8Array(300_000).fill(97);
+  await using service = startService(({ url }) =>
+    new Response(url.endsWith("chunked") ? ReadableStream.from([body]) : body, {
+      headers: { "content-type": "text/plain" },
+    })
+  );
+  const config = { upstreams: { up: service.url }, limits: { memory: "64 MiB" } };
+  await using gateway = await startConfigured(config);
+  const ask = () => gateway.ask("/gather?call=up/chunked&call=up/whole");
+  const answers = await Promise.all(Array.from({ length: 120 }, ask));
+  assertEquals(new Set(answers.map(({ status }) => status)), new Set([200]));
 });
 
 Deno.test("bytes that a request gives back are free for others at once", async () => {
   const budget = new Budget(limits);
   using share = new Share(budget);
-  for (let i = 0; i < 4; i++) await share.take(MiB, {});
-  share.give(3 * MiB);
-  assertEquals(budget.commonSize - budget.common.available, MiB);
+  for (let i = 0; i < 4; i++) await share.take(2 * MiB, {});
+  share.give(6 * MiB);
+  assertEquals(budget.commonSize - budget.common.available, 2 * MiB);
 });
 
 Deno.test("large answers", async (t) => {

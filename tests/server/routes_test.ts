@@ -1,6 +1,6 @@
 import { assert, assertEquals, assertMatch, assertNotMatch } from "@std/assert";
 import { assertProblem, echo, startService } from "../support/gateway.ts";
-import { connect, get } from "../support/http.ts";
+import { connect, get, idleBody } from "../support/http.ts";
 import { startUpstream, until } from "../support/upstream.ts";
 import { metric, startConfigured } from "./support.ts";
 
@@ -146,4 +146,16 @@ Deno.test("health and metrics answer while requests are shed", async () => {
   assert(shed.headers.has("x-request-id"));
   assertEquals((await gateway.ask("/healthz")).status, 200);
   assertEquals(await metric(gateway, 'requests_total{outcome="shed"}'), 1);
+});
+
+Deno.test("an error whose body never ends still fails its request, by its status", async () => {
+  await using raw = startUpstream();
+  await using service = startService(() => new Response(idleBody(), { status: 500 }));
+  await using gateway = await startConfigured({
+    upstreams: { raw: raw.url, bad: service.url },
+    routes: { "GET /both": { calls: { slow: "raw/hang", bad: "bad/" } } },
+  });
+  assertProblem(await gateway.ask("/both"), 502, /"bad" failed: The upstream answered 500/);
+  await raw.sawClosed(1);
+  await gateway.printed(/"cause":"status_500"/);
 });

@@ -2,6 +2,9 @@
 
 import * as corral from "@corral/corral";
 import { any, Channel, joinAll, race, select, tryJoinAll, type Work } from "@corral/corral";
+import { acceptWebSocket } from "@corral/corral/hono";
+import { Hono } from "hono";
+import { hc } from "hono/client";
 
 race([() => fetch("a"), ({ signal }) => fetch("b", { signal })]) satisfies Promise<Response>;
 any([() => 1, (s) => s.sleep(1).then(() => "fresh")]) satisfies Promise<number | string>;
@@ -34,3 +37,11 @@ declare const either: Channel<number> | Promise<string>;
 select({ either }).then(({ value }): number | string => value);
 // @ts-expect-error: Each kind of branch has its own value.
 select({ either }).then(({ value }): undefined => value);
+
+const app = new Hono()
+  .get("/socket/:room", (c) => acceptWebSocket(c, () => {}))
+  .get("/text", (c) => c.text(""));
+const client = hc<typeof app>("");
+client.socket[":room"].$ws({ param: { room: "a" } }) satisfies WebSocket;
+// @ts-expect-error: This route takes no WebSocket.
+client.text.$ws();

@@ -1,0 +1,37 @@
+// All that Corral knows of `@hono/node-server` and of Bun. Where they are not as expected, whole
+// responses count as streams, which is slower, and a disconnect may be logged.
+
+import { isObject } from "./_values.ts";
+
+/** What is read of Node's `IncomingMessage`. */
+export interface Incoming {
+  /** What a read of the body fails with, once the client has left. */
+  readonly errored: unknown;
+}
+
+const bun = (globalThis as { Bun?: { inspect(value: unknown): string } }).Bun;
+let cacheKey: symbol | undefined;
+
+/** The message behind a request, if `env` is what Node's server passes beside it. */
+export function incomingOf(env: unknown): Incoming | undefined {
+  const { incoming, outgoing } = (env ?? {}) as { incoming?: Incoming; outgoing?: unknown };
+  return isObject(incoming) && isObject(outgoing) ? incoming : undefined;
+}
+
+/** Whether the body is known to be whole, without turning it into a stream. */
+export function isKnownWhole(response: Response): boolean {
+  // Only its description tells. As a stream, Bun's text or file would lose its `Content-Type`.
+  if (bun !== undefined && /^ {2}(Blob|FileRef) \(/m.test(bun.inspect(response))) return true;
+  return isLightAndWhole(response);
+}
+
+/**
+ * Whether this is the Node server's light `Response`, with a body that is absent or whole. Asking
+ * for `response.body` would make a real one of it, at four times the cost of the request.
+ */
+function isLightAndWhole(response: Response): boolean {
+  cacheKey ??= Object.getOwnPropertySymbols(response).find((key) => key.description === "cache");
+  const body = cacheKey && Reflect.get(response, cacheKey)?.[1];
+  return body === null || typeof body === "string" || body instanceof Uint8Array ||
+    body instanceof Blob;
+}
