@@ -8,11 +8,7 @@ export const sum = (values: readonly number[]): number => values.reduce((a, b) =
 export const sumBelow = (count: number): number => count * (count - 1) / 2;
 export const commas = (count: number): string => count.toLocaleString("en-US");
 
-/** The unit of work: it suspends once, as the cheapest real I/O would. */
-export async function step(value: number): Promise<number> {
-  await undefined;
-  return value;
-}
+export { step } from "./step.ts";
 
 /** Under `deno bench -A`, which adds the peers that need permissions or take many seconds. */
 export const IS_FULL_RUN = Deno.permissions.querySync({ name: "env" }).state === "granted";
@@ -50,6 +46,7 @@ export async function publish(section: string, text: string): Promise<void> {
   const page = new URL("../docs/performance.md", import.meta.url);
   const [open, close] = [`<!-- ${section} -->`, `<!-- /${section} -->`];
   const old = await Deno.readTextFile(page);
+  if (!old.includes(open) || !old.includes(close)) throw new Error(`The page has no ${open}`);
   const [before, after] = [old.slice(0, old.indexOf(open)), old.slice(old.indexOf(close))];
   await Deno.writeTextFile(page, `${before}${open}\n\n${text}\n\n${after}`);
   await new Deno.Command(Deno.execPath(), { args: ["fmt", "-q", "docs"] }).output();

@@ -11,13 +11,17 @@ export const LABELS: Record<string, string> = {
   serve: "`serve` with its relay",
   recipe: "`AbortSignal.any` with a timeout",
   effect: "Effect's HTTP handler",
-  node: "Plain Hono on `@hono/node-server`",
-  "node-scoped": "`scoped` on `@hono/node-server`",
 };
 
-export async function startContender(name: string, upstream = ""): Promise<Contender> {
-  const child = new Deno.Command(Deno.execPath(), {
-    args: ["run", "-A", import.meta.resolve("./server.ts"), name, upstream],
+export const SERVER: string = import.meta.resolve("./server.ts");
+
+export async function startContender(
+  name: string,
+  upstream = "",
+  [program, ...args]: readonly string[] = [Deno.execPath(), "run", "-A", SERVER],
+): Promise<Contender> {
+  const child = new Deno.Command(program!, {
+    args: [...args, name, upstream],
     stdout: "piped",
     stderr: "null",
   }).spawn();

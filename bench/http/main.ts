@@ -1,10 +1,10 @@
-// deno task bench:http [--write] [SECTION…]. All of it stays on loopback, and takes five minutes.
+// deno task bench:http [--write] [SECTION…]. All of it stays on loopback, and takes seven minutes.
 
 import { publish } from "../support.ts";
 import { output } from "./contender.ts";
 import { closeLatency, savedWork } from "./disconnects.ts";
 import { footprint } from "./footprint.ts";
-import { throughput } from "./throughput.ts";
+import { nodeThroughput, throughput } from "./throughput.ts";
 
 await output("wrk", "--version").catch(() => {
   console.error("Cannot find wrk. Install it with `apt install wrk` or `brew install wrk`.");
@@ -12,7 +12,7 @@ await output("wrk", "--version").catch(() => {
 });
 
 const chosen = Deno.args.filter((argument) => argument !== "--write");
-for (const measure of [throughput, footprint, closeLatency, savedWork]) {
+for (const measure of [throughput, nodeThroughput, footprint, closeLatency, savedWork]) {
   if (chosen.length > 0 && !chosen.includes(measure.name)) continue;
   await publish(measure.name, await measure());
 }

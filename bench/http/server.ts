@@ -1,11 +1,12 @@
 // One contender, in a process of its own: server.ts NAME [UPSTREAM]. It prints its port.
 
+import process from "node:process";
 import { tryJoinAll } from "@corral/corral";
 import { scoped, type ScopeEnv, serve, streamEvents } from "@corral/corral/hono";
 import { type Context, Hono } from "hono";
-import { step } from "../support.ts";
+import { step } from "../step.ts";
 
-const [name = "", upstream] = Deno.args;
+const [name = "", upstream] = process.argv.slice(2);
 const THREE = [1, 2, 3];
 const CHUNK = new Uint8Array(100_000);
 const TIMEOUT = 5_000;

@@ -1,5 +1,5 @@
 import { commas, expect, median, table } from "../support.ts";
-import { LABELS, output, startContender } from "./contender.ts";
+import { LABELS, output, SERVER, startContender } from "./contender.ts";
 
 const ROUNDS = 9;
 const OURS = ["baseline", "scoped", "direct", "serve"];
@@ -11,6 +11,8 @@ interface Load {
   readonly connections: number;
   readonly servers: readonly string[];
   readonly body?: string;
+  /** What runs the servers, if not Deno. */
+  readonly command?: readonly string[];
 }
 
 const LOADS: Load[] = [
@@ -34,7 +36,7 @@ export async function measure(load: Load): Promise<Map<string, string>> {
   await Deno.writeTextFile(script, body ? `wrk.method = "POST"; wrk.body = '${body}'` : "");
   const runs = [];
   for (const name of load.servers) {
-    const url = stack.use(await startContender(name)).url + path;
+    const url = stack.use(await startContender(name, "", load.command)).url + path;
     const text = await (await fetch(url, { method: body ? "POST" : "GET", body })).text();
     expect(text.endsWith(path === "/events" ? "data: 999\n\n" : "[1,2,3]"), true);
     for (let warmUp = 0; warmUp < 2; warmUp++) await requestsPerSecond(url, load, script);
@@ -61,4 +63,22 @@ export async function throughput(): Promise<string> {
       [name, label],
     ) => [label, ...columns.map((it) => it.get(name) ?? "")]),
   );
+}
+
+/** `NODE_24` names Node, if the one on the PATH is another. */
+export async function nodeThroughput(): Promise<string> {
+  await using stack = new AsyncDisposableStack();
+  const bundle = stack.adopt(await Deno.makeTempFile({ suffix: ".mjs" }), (it) => Deno.remove(it));
+  const externals = ["--external=effect", "--external=effect/http"];
+  await output(Deno.execPath(), "bundle", ...externals, `--output=${bundle}`, SERVER);
+  const node = Deno.env.get("NODE_24") ?? "node";
+  const hosts = { [`Node ${(await output(node, "-v")).trim()}`]: [node, bundle], Deno: undefined };
+  const rows = [];
+  for (const [host, command] of Object.entries(hosts)) {
+    for (const load of LOADS.slice(0, 2)) {
+      const rates = await measure({ ...load, servers: ["node", "node-scoped"], command });
+      rows.push([`${load.title}, on ${host}`, ...rates.values()]);
+    }
+  }
+  return table(["`@hono/node-server`", "Plain Hono", "With `scoped`"], rows);
 }

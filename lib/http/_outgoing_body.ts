@@ -22,6 +22,8 @@ export interface TransferListener {
 export class BrokenOff extends Error {
   override readonly name = "BrokenOff";
   override readonly message = "The response was broken off";
+  /** Servers print it, and its frames would be Corral's alone. */
+  override readonly stack = `${this.name}: ${this.message}`;
 }
 
 /** A larger chunk is sent in parts, so that a slow client's progress shows. */

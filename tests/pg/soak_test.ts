@@ -1,6 +1,7 @@
 import { tryJoinAll } from "@corral/corral";
 import { transaction, withClient } from "@corral/corral/pg";
 import { assert, assertEquals } from "@std/assert";
+import { stub } from "@std/testing/mock";
 import fc from "fast-check";
 import { testWithPostgres } from "../support/databases.ts";
 import { until } from "../support/upstream.ts";
@@ -26,6 +27,8 @@ testWithPostgres(
     create table done (id int)`,
     );
     await using pool = postgres.pool({ max: 4 });
+    // A connection that nobody waits for any more can fail at the restart, and is reported.
+    using strays = stub(console, "error");
     const ends = { committed: [], cancelled: [], lost: [] };
     let restart;
     const transfer = ({ from, to, cancelAfter }, id) => async () => {
@@ -65,6 +68,7 @@ testWithPostgres(
       ends.committed.length > TRANSFERS / 4 && ends.cancelled.length > TRANSFERS / 20 &&
         ends.lost.length > 0,
     );
+    assertEquals(strays.calls.filter(({ args }) => !/abandoned work/.test(args.join(" "))), []);
     await until(() => pool.idleCount === pool.totalCount && pool.waitingCount === 0);
     await tryJoinAll(
       new Array(4).fill(() => withClient(pool, (db) => db.query("select pg_sleep(0.01)"))),
