@@ -59,7 +59,7 @@ export async function assertReadmeAppWorks(options) {
     /```ts\n(.*?)```/s,
   );
   const app = example.replaceAll("http://localhost:3000", upstream.url)
-    .replace("port: 8000", 'hostname: "127.0.0.1", port: 0');
+    .replaceAll(/port: [38]000/g, 'hostname: "127.0.0.1", port: 0');
   await Deno.writeTextFile(`${options.cwd}/app.ts`, app);
   await succeed(Deno.execPath(), ["check", "app.ts"], options);
   await using server = launch(Deno.execPath(), ["run", "--allow-net", "app.ts"], options);
