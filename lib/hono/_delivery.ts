@@ -59,7 +59,7 @@ export class Delivery implements TransferListener, Stallable {
   }
 
   #begin(isStreamed: boolean): void {
-    const { c, visit } = this.#exchange;
+    const { c, visit, watch } = this.#exchange;
     // The relay sees a client's progress more finely, unless there are several streams.
     if (visit?.client?.mayMultiplex !== false) visit?.host.sending.add(this);
     if (this.upgrade !== undefined && c.res.status === 101) return this.#beginSocket(this.upgrade);
@@ -79,6 +79,7 @@ export class Delivery implements TransferListener, Stallable {
       return whenTaken(c, (final) => !body.stream.locked && isBuffered(final) && body.drop());
     }
     body.isForSocket = true;
+    watch.responseBegan();
     completion.then(() => body.drop(), () => body.drop());
   }
 
@@ -117,10 +118,11 @@ export class Delivery implements TransferListener, Stallable {
 
   /** Servers print the error of a body that is broken off, even if nobody is left to get it. */
   abandon(): void {
-    const { c } = this.#exchange;
+    const { c, watch } = this.#exchange;
     if (completionOf(c) ?? incomingOf(c.env)) this.#transfer?.abandon();
     else this.#transfer?.breakOff();
     this.#transfer = undefined;
+    watch.responseDropped();
   }
 
   end(): void {

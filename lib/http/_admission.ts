@@ -63,7 +63,7 @@ export class Admission implements Host {
     // HTTP/2, which has no Host header, forgets a reset that comes before anybody listens.
     const isHttp2 = client?.mayMultiplex !== false && !hasHost(request);
     if (isHttp2) endOf(request);
-    const upload = isUpload && (client === undefined || isHttp2) ? Upload.of(request) : undefined;
+    const upload = isUpload ? Upload.of(request) : undefined;
     const visit: Visit = {
       host: this,
       request,

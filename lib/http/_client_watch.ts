@@ -40,6 +40,7 @@ export class ClientWatch {
   #state: "watching" | "relayOnly" | "stopped" = "watching";
   #youth: { stop(): void } | undefined = undefined;
   #isPutOff = false;
+  #isResponding = false;
   /** Whether a child may still be reading the body, once the response has left. */
   #keepsBody = true;
 
@@ -79,7 +80,7 @@ export class ClientWatch {
     // A request that has been upgraded, or answered at its timeout, is closed.
     if (!mayHaveBody(this.#request) && !isClosed(this.#request)) {
       if (this.#isPutOff) this.#watchServer();
-      const upload = Upload.of(this.#request);
+      const upload = this.#isResponding ? undefined : Upload.of(this.#request);
       if (upload instanceof Upload) this.#watchUpload(upload);
     }
     if (this.#upload === undefined || this.hasLeft) return;
@@ -146,6 +147,16 @@ export class ClientWatch {
     const hasLeft = this.hasLeft || this.#client?.hasLeft === true && this.#keepsBody;
     if (!hasLeft || !mayHaveBody(this.#request) || !this.#request.bodyUsed) return false;
     return chain.some((link) => isConnectionError(link) || isBadRequest(link));
+  }
+
+  /** A streamed response is on its way. */
+  responseBegan(): void {
+    this.#isResponding = true;
+    this.#upload?.responseBegan();
+  }
+
+  responseDropped(): void {
+    this.#upload?.responseDropped();
   }
 
   /** Deno is about to end the request, as it does at an upgrade, though the client is there. */

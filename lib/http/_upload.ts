@@ -36,6 +36,8 @@ export class Upload implements BodyReader {
   #aheadBytes = 0;
   #isWanted = false;
   #failure: unknown = undefined;
+  #failCollecting: ((error: unknown) => void) | undefined = undefined;
+  #isResponding = false;
 
   /** `"whole"` if Deno watches the connection itself, and `undefined` if nothing can. */
   static of(request: Request): Upload | "whole" | undefined {
@@ -50,10 +52,13 @@ export class Upload implements BodyReader {
   collect(readAll: () => unknown): unknown {
     if (this.#reader !== "nobody") return undefined;
     [this.#reader, this.#state] = ["Deno", "reading"];
-    return (readAll() as Promise<Uint8Array>).then((bytes) => {
-      this.#settle("arrived");
-      return bytes;
-    }, (error) => Promise.reject(this.#break(error)));
+    return new Promise((resolve, reject) => {
+      this.#failCollecting = (error) => reject(this.#break(error));
+      (readAll() as Promise<Uint8Array>).then((bytes) => {
+        this.#settle("arrived");
+        resolve(bytes);
+      }, this.#failCollecting);
+    });
   }
 
   stream(): ReadableStream<Uint8Array> | undefined {
@@ -78,8 +83,28 @@ export class Upload implements BodyReader {
   /** Looks at the connection: by a read past the body's end, or else by reading ahead. */
   probe(): void {
     if (this.#state === "arrived") return void this.#resource.read(NO_DATA).catch(this.#break);
-    if (this.#reader === "nobody") this.#reader = "Corral";
+    if (this.#reader === "nobody") {
+      if (this.#isResponding) return;
+      this.#reader = "Corral";
+    }
     if (this.#state === "arriving" && this.#aheadBytes < READ_AHEAD_BYTES) this.#read(true);
+  }
+
+  /**
+   * While Deno streams a response it watches the socket itself. If it sees the close first, a read
+   * that is pending never ends, and keeps its socket. So no read-ahead begins from here on.
+   */
+  responseBegan(): void {
+    this.#isResponding = true;
+  }
+
+  /** The streamed response has lost its client. Fails the read that Deno may have forgotten. */
+  responseDropped(): void {
+    if (this.#state !== "reading") return;
+    const error = new Deno.errors.BadResource(
+      "Cannot read the request's body: the client has left",
+    );
+    (this.#failCollecting ?? this.#break)(error);
   }
 
   /** The response is complete, and the client free to leave. */
@@ -100,6 +125,7 @@ export class Upload implements BodyReader {
     const buffer = new Uint8Array(CHUNK_BYTES);
     this.#state = "reading";
     this.#resource.read(buffer).then((size) => {
+      if (this.#state === "broken") return;
       if (size > 0) {
         // A copy, or a trickle of bytes would hold a whole buffer for each.
         (this.#chunks ??= new Queue()).push(size === CHUNK_BYTES ? buffer : buffer.slice(0, size));

@@ -46,7 +46,7 @@ export interface Visit {
   readonly client: Client | undefined;
   /** Whether the client had stopped sending before the request was dispatched. */
   readonly isHalfClosed: boolean;
-  /** Taken over before any middleware could read it, unless the relay watches the client. */
+  /** Taken over before any middleware could read it. */
   readonly upload: Upload | "whole" | undefined;
 }
 

@@ -1,4 +1,4 @@
-import { scoped, serve } from "@corral/corral/hono";
+import { scoped, serve, streamBody } from "@corral/corral/hono";
 import { assert, assertEquals, assertStringIncludes } from "@std/assert";
 import { stub } from "@std/testing/mock";
 import { Hono } from "hono";
@@ -251,3 +251,22 @@ Deno.test("leaving a POST is seen under deno serve", async () => {
   client.leave();
   await upstream.sawClosed(1);
 });
+
+testEverywhere(
+  "a read of the upload ends when a streamed answer's client leaves",
+  async ({ app, start }) => {
+    const ended = Promise.withResolvers();
+    app.use(scoped()).post("/", (c) =>
+      streamBody(c, async (send, scope) => {
+        scope.spawn(async (ticks) => {
+          while (true) await send("tick").then(() => ticks.sleep(2));
+        });
+        await c.req.text().catch(ended.resolve);
+      }));
+    await using server = start();
+    using client = await connect(server.addr.port, postHead(5_000) + "part");
+    await client.readUntil("tick\r\n4\r\ntick");
+    client.leave();
+    assert(await ended.promise instanceof Error);
+  },
+);
