@@ -44,7 +44,7 @@ interface Grant {
 /** One request's part of the budget. Disposal gives it back. */
 export class Share implements Disposable {
   readonly #budget: Budget;
-  /** All from the small pool, or else none. */
+  /** The permits that it holds: all from the small pool, or none from it. */
   readonly #grants: Grant[] = [];
   readonly #buffers: ArrayBuffer[] = [];
   #turn: Mutex | undefined;

@@ -54,7 +54,7 @@ export class Observer {
   /** From this time on, it is the server's shutdown that cuts streams off, not their clients. */
   graceEndsAt = Infinity;
 
-  /** It goes outside the request's scope, and records when the answer has been given. */
+  /** Goes before `scoped()`, and records the request once its answer has been given. */
   readonly middleware: MiddlewareHandler<GatewayEnv> = async (c, next) => {
     const entry = new Entry(c.req.raw, this.metrics);
     c.set("entry", entry);

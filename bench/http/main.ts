@@ -1,4 +1,4 @@
-// deno task bench:http [--write] [SECTION…]. All of it stays on loopback, and takes seven minutes.
+// deno task bench:http [--write] [SECTION…]. It stays on loopback, and takes seven minutes.
 
 import { publish } from "../support.ts";
 import { output } from "./contender.ts";

@@ -3,7 +3,7 @@
 
 /** How long promises may keep the event loop before it gets a real turn. */
 const SLICE_MS = 1;
-/** The same bound as a count of yields, for a clock that is coarse or frozen. */
+/** The most yields in one slice, for a clock that is coarse or frozen. */
 const SLICE_YIELDS = 4096;
 /** How many promises settle between two looks at the clock. */
 const OPERATIONS = 128;
@@ -16,7 +16,7 @@ let operations = 0;
 let turnsAwaited = 0;
 /** The next turn, once the slice is over. */
 let coming: Promise<void> | undefined;
-/** The same promise, once everybody has to wait for it. */
+/** `coming`, from the moment that every operation has to wait for it. */
 let pause: Promise<void> | undefined;
 /** Settles the promises that wait for the pause to end, in order. */
 const heldBack: (() => void)[] = [];

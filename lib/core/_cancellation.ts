@@ -36,7 +36,7 @@ export class Cancellation {
     return failure !== NOTHING && Object.is(this.#cause, failure);
   }
 
-  /** Its cause, in words. */
+  /** Why it was cancelled, in words. */
   toString(): string {
     if (this.#cause !== NOTHING) return `${this.#message}: ${messageOf(this.#cause)}`;
     return this.#reason === undefined ? this.#message : messageOf(this.#reason);

@@ -6,7 +6,7 @@ import { ignore, isObject, NOTHING } from "../base/_values.ts";
 const MAX_FOLLOWERS = 100;
 const MAX_CAUSES = 64;
 
-// Kept beside the errors, which may be frozen and are never modified.
+// The failures that followed each error. They are kept here, since an error may be frozen.
 const followers = new WeakMap<object, unknown[]>();
 
 /** Keeps `later` reachable from `first`, or reports it if `first` cannot carry it. */
@@ -104,7 +104,7 @@ export function isAbortedBy(error: unknown, failure: unknown): boolean {
     causeChain(error).some((link) => isAbort(link) && read(link, "cause") === failure);
 }
 
-/** A promise rejected by cancellation. Nobody has to handle it: an echo is no news. */
+/** A promise rejected by cancellation. It counts as handled, since it reports no failure. */
 export function echo(reason: unknown): Promise<never> {
   const promise = rejected(reason);
   promise.catch(ignore);

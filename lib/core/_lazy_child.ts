@@ -20,7 +20,7 @@ export interface LazyDriver extends Driver {
 export class LazyChild extends ScopeHandle {
   readonly #driver: LazyDriver;
   readonly #name: string | undefined;
-  /** Its node, or until it has one the time of its birth. */
+  /** The child's node, or until it has one, the time at which the child started. */
   #node: Node | number;
   #value: unknown = NOTHING;
 
@@ -75,7 +75,7 @@ export class LazyChild extends ScopeHandle {
     this.node.threw(error);
   }
 
-  /** A child without a node has no body to hand on. */
+  /** A child that has no node has never read its signal, so no response depends on that. */
   handTo(keeper: Owner | undefined): void {
     if (typeof this.#node !== "number") this.#node.handTo(keeper);
   }

@@ -2,7 +2,7 @@ import { Heap, type Ranked } from "../base/_heap.ts";
 import { type Linked, List } from "../base/_list.ts";
 
 interface Caller extends Linked<Caller> {
-  /** Must leave the list. */
+  /** Must take the waiter out of its list. */
   resolve(): void;
 }
 

@@ -73,14 +73,14 @@ export class TaskHandle<T> implements Task<T>, Driver {
     if (this.#node.role === "shielded" && this.#node.hasEnded) this.#node.untie();
   }
 
-  /** Its outcome, without claiming it. The caller must handle a rejection. */
+  /** The task's outcome, without claiming it. The caller must handle a rejection. */
   peek(): Promise<T> {
     const result = this.#result ??= Promise.withResolvers();
     if (this.#node.hasEnded) this.#settle(result);
     return result.promise;
   }
 
-  /** It gives the slot, or the place in the queue, back when it ends. */
+  /** Makes the task give `ticket`, a slot or a place in the queue, back when it ends. */
   hold(ticket: Ticket): void {
     this.#ticket = ticket;
   }

@@ -32,7 +32,7 @@ export class Wait<T> implements Interruptible {
   previousWait: Interruptible = this;
   nextWait: Interruptible = this;
   readonly promise: Promise<T>;
-  /** It rejects too, through a thenable: a second function would add a tenth to a waiting task. */
+  /** Also rejects, through a thenable. Keeping `reject` would add a tenth to a task's size. */
   #resolve!: (value: T | PromiseLike<T>) => void;
   #canceller: SignalState | undefined;
   #queue: Pick<List<this>, "remove"> | undefined;

@@ -28,7 +28,7 @@ export type Producer<T> = (send: (value: T) => Promise<void>, scope: Scope) => u
 export interface ServerEvent {
   /** Any text, line breaks too. */
   data: string;
-  /** Its type. The client's default is `"message"`. */
+  /** The event's type. The client's default is `"message"`. */
   event?: string;
   /** What a client that reconnects sends as `Last-Event-ID`. */
   id?: string | number;

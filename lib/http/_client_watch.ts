@@ -107,7 +107,7 @@ export class ClientWatch {
     this.#upload = upload;
     upload.onLeft.push(() => {
       this.#clientLeft();
-      // That reaches the scope of a mounted app, and whoever else has the request's signal.
+      // Aborts the request's signal, which a mounted app's scope may be listening to.
       this.#end?.fire();
     });
     if (upload.error !== undefined) this.#clientLeft();

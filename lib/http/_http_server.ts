@@ -16,7 +16,7 @@ export class HttpServer {
   addr: Deno.NetAddr | undefined;
   /** What a hosting platform has done to its address. */
   placement: "moved" | "doubled" | undefined = undefined;
-  /** Those that have stopped accepting may still have connections. */
+  /** Includes servers that have stopped accepting, which may still have connections. */
   readonly #servers = new Set<Server>();
   readonly #forced = new AbortController();
   readonly #handler: Deno.ServeHandler<Deno.NetAddr>;

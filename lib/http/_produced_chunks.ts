@@ -12,7 +12,7 @@ const encoder = new TextEncoder();
 export class ProducedChunks implements ChunkSource {
   /** Resolves once all that was taken from the producer has been passed on. */
   passedOn: Promise<unknown> = Promise.resolve();
-  /** Set where the reader is a socket, which keeps no bounds between chunks anyway. */
+  /** Whether texts may be joined: a socket keeps no bounds between chunks anyway. */
   mayJoin: () => boolean = () => false;
   onCancel: () => void = ignore;
   readonly #chunks = new Channel<unknown>();
@@ -46,7 +46,7 @@ export class ProducedChunks implements ChunkSource {
 
   async #join(text: string): Promise<string> {
     while (text.length < JOINED_LENGTH) {
-      // That is how long a producer takes to go from one write to the next.
+      // A producer takes one microtask to go from one write to the next.
       await undefined;
       const next = this.#chunks.closed ? undefined : this.#chunks.tryReceive();
       if (typeof next?.value !== "string") return (this.#held = next), text;

@@ -77,7 +77,7 @@ export class SocketTransfer implements Transfer {
     if (this.#isClosing) return Promise.reject(new Error("Cannot send: the socket is closed"));
     this.#webSocket?.send(message as string | Uint8Array<ArrayBuffer>);
     const drained = this.#drain(scope);
-    // It rejects only with an echo.
+    // This wait rejects only when it is cancelled, which nobody has to handle.
     drained.catch(ignore);
     return drained;
   }

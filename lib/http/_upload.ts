@@ -20,7 +20,7 @@ export function isConnectionError(error: unknown): boolean {
 export class Upload implements BodyReader {
   /** What reading the body fails with, once the client has left. */
   error: unknown = undefined;
-  /** Each hears that the client has left. */
+  /** Listeners for the client's leaving. */
   readonly onLeft: (() => void)[] = [];
   /** Who reads it: nobody yet, `text()` or the like, or this class, for or ahead of a stream. */
   #reader: "nobody" | "Deno" | "Corral" = "nobody";

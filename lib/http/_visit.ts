@@ -10,7 +10,7 @@ export const OLDEST_DENO = "2.9.6";
 export interface Client {
   readonly remoteAddr: Deno.NetAddr;
   readonly hasLeft: boolean;
-  /** Each is called when the client leaves. */
+  /** Listeners for the client's leaving. */
   readonly onLeave: Set<() => void>;
   /** Whether a request can be dropped while the connection stays, as in HTTP/2. */
   readonly mayMultiplex: boolean;

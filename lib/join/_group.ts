@@ -27,7 +27,7 @@ export class Group<T> extends Source<Outcome<T>> implements Driver {
   running = 0;
   /** How many of the unjoined tasks have not fulfilled. */
   unfulfilled = 0;
-  /** Set while outcomes are being dropped, so that no join takes the rest for the whole. */
+  /** Set while outcomes are being dropped, so that no join returns a partial result. */
   stopping: Cancellation | undefined = undefined;
   readonly #options: GroupOptions<T>;
   #firstFailed: Owner | undefined = undefined;
@@ -171,7 +171,7 @@ export class Group<T> extends Source<Outcome<T>> implements Driver {
     owner.endBody();
   }
 
-  /** It is known a moment before it has cancelled the group. */
+  /** The group's first failure, which is known a moment before it cancels the group. */
   get #failure(): unknown {
     const { failure } = this.owner;
     return failure === NOTHING && this.#firstFailed ? this.#firstFailed.reason : failure;

@@ -86,7 +86,7 @@ async function fail<T>(group: Group<T>): Promise<never> {
   const tasks = group.takeTasks();
   const { reason } = tasks.find(({ state }) => state !== "fulfilled") ?? owner;
   const cancellation = group.stopping = Cancellation.after(reason);
-  // This has run while the group serves its takers, which is no place for the user's code.
+  // The group is serving its waiters right now, so the user's code must wait a microtask.
   await undefined;
   const failures = group.drop(tasks).concat(await stop(group, cancellation));
   if (owner.failure !== NOTHING) failures.unshift(owner.failure);

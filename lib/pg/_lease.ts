@@ -66,7 +66,7 @@ export class Lease {
   }
 
   #refuse(config: QueryConfig | undefined): Promise<never> {
-    // It may have been meant to undo a setting or free a lock. Only a rollback happens anyway.
+    // The query may have been meant to undo a setting or free a lock. A rollback is sent anyway.
     this.#hasRefused ||= !/^\s*rollback\b/i.test(String(config?.text ?? config));
     const { cancellation } = this.#owner;
     return cancellation === undefined

@@ -2,7 +2,7 @@ import { Queue } from "../base/_queue.ts";
 import { type Cancellable, Source, type Taker, Wait, type Waiter, WaitQueue } from "../core/mod.ts";
 import { ChannelClosedError } from "./errors.ts";
 
-/** Its value stays its own until it is resolved, which must take it out of the queue. */
+/** A waiting sender. It keeps its value until `resolve`, which must take it out of the queue. */
 export interface Sender<T> extends Waiter<Sender<T>> {
   readonly offer: T;
   resolve(): void;

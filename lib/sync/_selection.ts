@@ -71,7 +71,7 @@ class Arm implements Taker, Sender<unknown> {
       this.leave();
       return this.#selection.sourceEnded();
     }
-    // Its own offer to the same channel must be gone before it takes.
+    // A `select` that also sends to this channel must not receive its own value.
     this.#selection.leave();
     try {
       this.resolve(source.take());

@@ -41,7 +41,7 @@ class Caller<V> extends Wait<V> {
 
   override interrupt(reason: unknown): void {
     super.interrupt(reason);
-    // This runs amid another cancellation, which is no place to begin one.
+    // The caller is being cancelled right now, so the load's cancellation must wait a microtask.
     if (this.#load.callers.size === 0) queueMicrotask(() => this.#load.abandon());
   }
 }

@@ -65,7 +65,7 @@ export class VirtualClock implements Disposable {
     return this.#clock.countTimers() > 0;
   }
 
-  /** Those of `AbortSignal.timeout` aside, which nobody can clear. */
+  /** The pending timers, except those of `AbortSignal.timeout`, which nobody can clear. */
   get clearableTimers(): number {
     return this.#clock.countTimers() - this.#signalTimers;
   }

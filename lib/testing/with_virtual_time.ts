@@ -42,7 +42,7 @@ export async function withVirtualTime<T>(
     const stuck = await run.drive(clock, { ioWait, maxTimers });
     if (stuck !== undefined) throw new Error(`Cannot finish: ${stuck}`);
   } catch (error) {
-    // Its cleanups get their chance, so that one failed test leaks nothing into the next.
+    // The work's cleanups get to run, so that one failed test leaks nothing into the next.
     run.scope.cancel();
     await run.drive(clock, { ioWait: 0, maxTimers });
     throw error;

@@ -84,7 +84,7 @@ export class Dispatcher implements ThreadListener {
     if (this.#threads.size === 0) this.#closed?.resolve();
   }
 
-  /** It fails one job, or all that wait if no thread has ever got further. */
+  /** Fails one job, or every waiting job if no thread has ever loaded the module. */
   #loadFailed(cause: unknown): void {
     const isHopeless = --this.#loading === this.#threads.size;
     const message = `Cannot load the jobs in ${this.#module}: ${textOf(cause)}`;

@@ -38,7 +38,7 @@ export class ReplyBody {
         : await checkInTurns(text, kind === "json" ? new JsonCheck() : undefined, scope);
       body.#kind = holdsJson ? "json" : "text";
     } catch {
-      // It is not of its charset, and stays base64.
+      // Unless this is a cancellation, the bytes do not decode, and the body stays base64.
       scope.signal.throwIfAborted();
     }
     return body;

@@ -44,7 +44,7 @@ export class ReplyReader {
       // A known length is paid first, since Deno's buffers stay small while nothing is read.
       if (length !== undefined) await charge(length);
       const meter = { share, limit, onSpent: free, ...length === undefined && { charge } };
-      // That is quicker, but heeds only the signal of the `fetch`.
+      // `bytes()` is quicker, but heeds only the signal of the `fetch`.
       const isSmall = response.ok && length !== undefined && length <= SMALL;
       const bytes = await (isSmall ? response.bytes() : readBytes(response.body, meter, signal));
       share.give(bufferCost(size));
@@ -69,7 +69,7 @@ function knownBufferCost(length: number): number {
   return length <= SMALL ? 0 : Math.min(length, 512 * KiB);
 }
 
-/** The same, once `size` bytes of an unknown length are read. Its buffer doubles up to a limit. */
+/** What Deno buffers once `size` bytes of an unknown length are read. It doubles to a limit. */
 function growingBufferCost(size: number): number {
   return size <= SMALL ? 0 : Math.min(3 * size, 768 * KiB);
 }

@@ -72,7 +72,7 @@ export function isName(text: string): boolean {
 
 let withoutReuse: Deno.HttpClient | undefined;
 
-/** When a reused connection breaks, `fetch` sends the request again, even a POST that has arrived. */
+/** When a reused connection breaks, `fetch` sends the request again, even a POST. */
 const fetchOnce: Send = (url, init) => {
   if (SAFE_METHODS.includes(init.method)) return fetch(url, init);
   withoutReuse ??= Deno.createHttpClient({ poolMaxIdlePerHost: 0 });

@@ -85,7 +85,7 @@ testWith(
 
     await t.step(`the root's own tests pass on Deno ${OLDEST_DENO}`, async () => {
       const folders = ["core", "join", "sync", "stream"].map((it) => `tests/${it}`);
-      // One test in each needs a later Deno: for its sanitizer, its node:http and its promise hooks.
+      // One test in each needs a later Deno, for its sanitizer, node:http or promise hooks.
       const later = ["stream/loss", "stream/sources", "sync/sharing"].map((it) =>
         `tests/${it}_test.ts`
       );
