@@ -2,6 +2,7 @@
 
 import { rejected } from "../base/_turns.ts";
 import { ignore, isObject, NOTHING } from "../base/_values.ts";
+import type { Owner } from "./_owner.ts";
 
 const MAX_FOLLOWERS = 100;
 const MAX_CAUSES = 64;
@@ -102,6 +103,13 @@ function failureInPair(pair: unknown, reason: unknown): unknown {
 export function isAbortedBy(error: unknown, failure: unknown): boolean {
   return failure !== NOTHING &&
     causeChain(error).some((link) => isAbort(link) && read(link, "cause") === failure);
+}
+
+/** The failures of the descendants that are still stopping their own children. */
+export function failuresBelow(owner: Owner): unknown[] {
+  const all = owner.children();
+  for (const descendant of all) descendant.children().forEach((child) => all.push(child));
+  return all.map(({ failure }) => failure).filter((failure) => failure !== NOTHING);
 }
 
 /** A promise rejected by cancellation. It counts as handled, since it reports no failure. */

@@ -27,6 +27,11 @@ export abstract class Source<T> {
   abstract readonly hasEnded: boolean;
   abstract take(): T;
 
+  /** What to call if `item` was taken and then reaches nobody, if that matters. */
+  whenLost(_item: unknown): (() => void) | undefined {
+    return undefined;
+  }
+
   /** Whether a newcomer may take now, without overtaking anybody. */
   get canTake(): boolean {
     return !this.isReserved && this.isReady;
@@ -147,7 +152,7 @@ export class SourceIterator<S extends Source<unknown>, T> implements AsyncIterab
   static async passAll<T>(
     iterator: SourceIterator<Source<unknown>, T>,
     consumer: Cancellable,
-    use: (item: T) => unknown,
+    use: (item: T, lost: (() => void) | undefined) => unknown,
   ): Promise<void> {
     const [source, canceller] = [iterator.#source, iterator.#canceller as SignalState | undefined];
     let turn: Turn | undefined;
@@ -174,7 +179,7 @@ export class SourceIterator<S extends Source<unknown>, T> implements AsyncIterab
         if (result === NOTHING) continue;
         if ("then" in result) result = await result;
         if (result.done) return;
-        await use(result.value);
+        await use(result.value, source.whenLost(result.value));
         await pauseIfGreedy();
       }
     } finally {

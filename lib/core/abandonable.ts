@@ -15,7 +15,7 @@ export interface AbandonableOptions<T = unknown> {
 
 /**
  * Waits for work that nothing can stop, and rejects at once when cancelled. The work goes on, which
- * makes this the one exception to "no task outlives its scope". A late failure is logged.
+ * makes this an exception to "no task outlives its scope". A late failure is logged.
  *
  * @example
  * ```ts

@@ -29,6 +29,9 @@ export class BrokenOff extends Error {
 /** A larger chunk is sent in parts, so that a slow client's progress shows. */
 export const PART_BYTES = 256 * 1024;
 const ABANDON_MS = 250;
+/** The servers of Node and Bun take a stream of strings. Deno's does not. */
+const SENDS_TEXT = !("Deno" in globalThis);
+const encoder = new TextEncoder();
 
 export interface ChunkSource {
   read(): Promise<{ done: boolean; value?: unknown }>;
@@ -67,7 +70,8 @@ export class OutgoingBody implements Transfer {
   static of(original: Response, listener?: TransferListener): [OutgoingBody, Response] {
     const known = bodies.get(original.body!);
     const isNew = known === undefined || known.#listener !== undefined || !known.#isOpen;
-    const body = isNew ? new OutgoingBody(original.body!.getReader()) : known;
+    // Without `getReader`, a run of Corral's knows that nobody hears what its cancel rejects with.
+    const body = isNew ? new OutgoingBody(new ReadableStreamDefaultReader(original.body!)) : known;
     const response = isNew ? copyOf(original, body.stream) : original;
     body.#listener = listener;
     body.#bytesLeft = Number(response.headers.get("content-length") ?? Infinity);
@@ -88,6 +92,7 @@ export class OutgoingBody implements Transfer {
     if (!this.#isOpen) return;
     if (done) this.#complete();
     else if (value instanceof Uint8Array) this.#send(value);
+    else if (typeof value === "string" && SENDS_TEXT) this.#send(encoder.encode(value));
     else this.#failed(new TypeError("Cannot send a chunk that is not a Uint8Array"));
   };
 

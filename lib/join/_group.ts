@@ -85,6 +85,16 @@ export class Group<T> extends Source<Outcome<T>> implements Driver {
     return outcomeOf(task);
   }
 
+  /** The group's failure, in an outcome that a stream has dropped, is unseen again. */
+  override whenLost(item: unknown): (() => void) | undefined {
+    const failure = this.#failure;
+    if (failure === NOTHING || (item as { reason?: unknown })?.reason !== failure) return undefined;
+    return () => {
+      this.#isFailureSeen = false;
+      this.#checkIdle();
+    };
+  }
+
   /** The next ended task, which the caller must then hand out or drop. */
   takeTask(): Owner {
     const task = this.unjoined.shift();

@@ -32,6 +32,8 @@ export class Puller<T> extends Run implements AsyncIterableIterator<T> {
   onItem: ((item: T) => void) | undefined = undefined;
   /** Whether one of the bodies that the run's scope returns may be fed by this run. */
   mayFeed: (bodies: readonly object[]) => boolean = () => this.#isIterated || this.#isAwaited;
+  /** Whether a pipe reads it. One that is stopping discards what it is rejected with. */
+  isPiped: () => boolean = () => false;
   readonly #flow: Flow<T>;
   readonly #options: RunOptions;
   readonly #requests = new WaitQueue<Wait<IteratorResult<T>>>();
@@ -43,6 +45,8 @@ export class Puller<T> extends Run implements AsyncIterableIterator<T> {
   #hasStarted = false;
   #isIterated = false;
   #isReturning = false;
+  #hasOutlastedScope = false;
+  #hasLogged = false;
   /** Stays in the run's scope for as long as nobody has seen the failure. */
   #reminder: Owner | undefined = undefined;
   /** What the next request is rejected with. */
@@ -68,6 +72,7 @@ export class Puller<T> extends Run implements AsyncIterableIterator<T> {
   }
 
   next(): Promise<IteratorResult<T>> {
+    this.#rejoinTree();
     this.#demand.open();
     const prompt = this.#prompt;
     this.#prompt = undefined;
@@ -82,6 +87,7 @@ export class Puller<T> extends Run implements AsyncIterableIterator<T> {
   return(): Promise<IteratorResult<T>> {
     const owner = this.#open();
     this.#isReturning = true;
+    this.#rejoinTree();
     while (this.#isAwaited) this.#requests.first!.resolve(DONE);
     if (owner.state === "cancelled") this.#error = NOTHING;
     owner.cancel(new Cancellation());
@@ -101,7 +107,13 @@ export class Puller<T> extends Run implements AsyncIterableIterator<T> {
     return this.#owner;
   }
 
+  /** A run that was returned from its scope is held only while it may have work in flight. */
+  #rejoinTree(): void {
+    if (this.#hasOutlastedScope) this.#owner!.reattach();
+  }
+
   #start(): void {
+    this.#rejoinTree();
     if (this.#hasStarted) return;
     this.#hasStarted = true;
     const owner = this.#open();
@@ -121,11 +133,16 @@ export class Puller<T> extends Run implements AsyncIterableIterator<T> {
   /** A run that its scope may be returning goes on, under that scope's signal. */
   dismiss(owner: Owner): void {
     if (owner.cancellation !== undefined) return;
-    const bodies = bodiesIn(owner.parent!.value).filter((body) =>
+    this.#hasOutlastedScope ||= !this.#hasStarted || this.#mayBeIn(owner.parent!.value);
+    if (this.#hasOutlastedScope) owner.detach();
+    else owner.cancel(Cancellation.because(LEFT_BEHIND));
+  }
+
+  #mayBeIn(value: unknown): boolean {
+    const bodies = bodiesIn(value).filter((body) =>
       !(body instanceof Response) || !isFetched(body) && !isBuffered(body)
     );
-    if (!this.#hasStarted || bodies.length > 0 && this.mayFeed(bodies)) owner.detach();
-    else owner.cancel(Cancellation.because(LEFT_BEHIND));
+    return bodies.length > 0 && this.mayFeed(bodies);
   }
 
   ended(owner: Owner): void {
@@ -140,7 +157,7 @@ export class Puller<T> extends Run implements AsyncIterableIterator<T> {
       this.#reminder = parent.openChild("background", { ...FAILED, dismiss });
     } else if (state === "rejected" && this.#options.signal?.aborted) {
       // After a cancellation, only a loop is sure to come back for the failure.
-      if (!this.#isAwaited && !this.#isIterated) reportStray("a cancelled stream", reason);
+      if (!this.#isAwaited && !this.#isIterated) this.#log(reason);
     }
     this.#answerRest();
   }
@@ -150,12 +167,32 @@ export class Puller<T> extends Run implements AsyncIterableIterator<T> {
     if (request !== undefined && this.#error !== NOTHING) {
       const error = this.#error;
       this.#error = NOTHING;
-      if (this.#owner!.state === "cancelled") request.promise.catch(ignore);
-      else if (this.#isReturning && this.#isIterated) keepFromBeingLost(error, this.keeper);
-      request.reject(error);
-      if (this.#reminder?.state === "body") this.#reminder.endBody();
+      if (this.#owner!.state === "rejected") this.#handOver(error, request);
+      else {
+        request.promise.catch(ignore);
+        request.reject(error);
+      }
     }
     while (this.#isAwaited) this.#requests.first!.resolve(DONE);
+  }
+
+  /** Gives the failure to the consumer. If that may discard it, the scope or the log gets it too. */
+  #handOver(failure: unknown, request: Wait<IteratorResult<T>>): void {
+    const isStopping = this.#isReturning || this.#options.signal?.aborted === true;
+    if (isStopping && this.isPiped()) {
+      if (this.#reminder === undefined) this.#log(failure);
+      // A pipe whose cancel is rejected forgets why it was stopping.
+      if (!this.#isReturning) request.reject(failure);
+      return;
+    }
+    if (this.#isReturning && this.#isIterated) keepFromBeingLost(failure, this.keeper);
+    request.reject(failure);
+    if (this.#reminder?.state === "body") this.#reminder.endBody();
+  }
+
+  #log(failure: unknown): void {
+    if (!this.#hasLogged) reportStray("a cancelled stream", failure);
+    this.#hasLogged = true;
   }
 }
 
@@ -172,36 +209,4 @@ function keepFromBeingLost(failure: unknown, scope: Owner | undefined): void {
     else scope.fail(failure);
     keeper.endBody();
   });
-}
-
-export function readableOf<T>(flow: Flow<T>, options: RunOptions): ReadableStream<T> {
-  const puller = new Puller(flow, options);
-  let isCancelled = false;
-  const stream = new ReadableStream<T>({
-    start: (controller) => void (puller.onItem = (item) => controller.enqueue(item)),
-    async pull(controller) {
-      if ((await puller.next()).done && !isCancelled) controller.close();
-    },
-    async cancel() {
-      isCancelled = true;
-      await puller.return();
-    },
-  }, { highWaterMark: 0 });
-  // A stream that is locked without `getReader` is being piped or iterated.
-  let isReadByHand = false;
-  const getReader = (...args: []) => {
-    isReadByHand = true;
-    return ReadableStream.prototype.getReader.apply(stream, args);
-  };
-  Object.defineProperty(stream, "getReader", {
-    configurable: true,
-    writable: true,
-    value: getReader,
-  });
-  const { mayFeed } = puller;
-  puller.mayFeed = (bodies) =>
-    stream.locked
-      ? !isReadByHand || mayFeed(bodies)
-      : bodies.some((body) => (body instanceof Response ? body.body : body) === stream);
-  return stream;
 }

@@ -5,7 +5,7 @@ import { pauseIfGreedy } from "../base/_turns.ts";
 import { isObject } from "../base/_values.ts";
 import { type Owner, type Scope, SourceIterator, throwIfCancelled } from "../core/mod.ts";
 import { cursorOf, type Maker, pullAll, readerOf } from "./_async_sources.ts";
-import { type Emit, type Flow, inChild, passOn, type Pending } from "./_flow.ts";
+import { type Emit, type Flow, inChild, type Origin, passOn, type Pending } from "./_flow.ts";
 import type { StreamSource } from "./types.ts";
 
 /** The flow behind each `Stream`. */
@@ -30,7 +30,8 @@ export function flowOf<T>(source: StreamSource<T>, maker?: Maker): Flow<T> {
       return async (emit, owner) => {
         const iterator = source[Symbol.asyncIterator]();
         if (iterator instanceof SourceIterator) {
-          await SourceIterator.passAll<T>(iterator, owner, (item) => emit(item, owner, undefined));
+          const use = (item: T, lost?: () => void) => emit(item, owner, lost && watch(item, lost));
+          await SourceIterator.passAll(iterator, owner, use);
         } else {
           await pullAll(cursorOf(source, iterator), emit, owner, maker);
         }
@@ -40,6 +41,16 @@ export function flowOf<T>(source: StreamSource<T>, maker?: Maker): Flow<T> {
   }
   const expected = "an iterable object, an async iterable, a ReadableStream or a function";
   throw new TypeError(badValue("source", expected, source));
+}
+
+/** Calls `lost` if the stream ends while it holds `item`. What a filter drops has been seen. */
+function watch(item: unknown, lost: () => void): Origin {
+  return {
+    drop(by, onDiscard) {
+      by.drop(item, undefined, onDiscard);
+      if (by.cancellation !== undefined) lost();
+    },
+  };
 }
 
 /** Emits all of the source that `make` gives. One that comes too late is still closed. */

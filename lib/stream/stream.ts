@@ -9,7 +9,8 @@ import { cancellerIn, checkJoinOptions, type Scope, type WaitOptions } from "../
 import { each, type Flow, inChild } from "./_flow.ts";
 import { map, type Mapping } from "./_map.ts";
 import { drop, flatMap, merge, take, until } from "./_operators.ts";
-import { Puller, readableOf } from "./_puller.ts";
+import { Puller } from "./_puller.ts";
+import { readableOf } from "./_readable.ts";
 import { Batch, runToEnd } from "./_run.ts";
 import { flowOf, flows } from "./_sources.ts";
 import { chunks, interval, throttle, timeout } from "./_timed_operators.ts";

@@ -1,4 +1,4 @@
-import { abandonable, Mutex, scope, SpawnGroup } from "@corral/corral";
+import { abandonable, Mutex, scope, SpawnGroup, tryJoinAll } from "@corral/corral";
 import { assertEquals, assertThrows } from "@std/assert";
 import { stub } from "@std/testing/mock";
 import { fails, forever, rejection, settle } from "../support/tasks.ts";
@@ -63,4 +63,11 @@ Deno.test("bad arguments of interrupt and abandonable throw at once, by name", (
   assertThrows(() => scope(forever, { interrupt: true }), TypeError, '"interrupt"');
   assertThrows(() => abandonable(settle, new AbortController()), TypeError, '"promise"');
   assertThrows(() => abandonable(Promise.resolve(), {}), TypeError, '"signal"');
+});
+
+Deno.test("a failure that came before the interrupt is no echo of it", async () => {
+  const error = new Error("earlier");
+  const { promise, resolve } = Promise.withResolvers();
+  const body = (s) => tryJoinAll([fails(error), () => promise], s);
+  assertEquals(await rejection(scope(body, { timeout: 5, interrupt: resolve })), error);
 });

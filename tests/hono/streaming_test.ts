@@ -1,3 +1,4 @@
+import { scope, Stream } from "@corral/corral";
 import { scoped, streamBody, streamEvents } from "@corral/corral/hono";
 import { assert, assertEquals, assertRejects, assertStringIncludes } from "@std/assert";
 import { ServerSentEventParseStream } from "@std/http/server-sent-event-parse-stream";
@@ -7,7 +8,7 @@ import { cors } from "hono/cors";
 import { etag } from "hono/etag";
 import { logger } from "hono/logger";
 import { connect, connectHttp2, get, postShapes, testEverywhere, urlOf } from "../support/http.ts";
-import { forever } from "../support/tasks.ts";
+import { failsToStop, forever } from "../support/tasks.ts";
 import { until } from "../support/upstream.ts";
 
 /** A producer that sends `first`, goes quiet, and counts its ends. */
@@ -185,4 +186,23 @@ Deno.test("outer middleware keeps its own parameters on a streaming route", asyn
   }).use(scoped()).get("/:id/rows", (c) => streamBody(c, (send) => send(c.req.param("id"))));
   const response = await app.request("/acme/rows");
   assertEquals([response.headers.get("x-team"), await response.text()], ["acme", "acme"]);
+});
+
+testEverywhere("a stream that fails as its client leaves is awaited and reported", async (t) => {
+  const [error, events] = [new Error("rollback"), []];
+  const rows = (s) =>
+    Stream.from([0, 1]).map((n, s) => n ? failsToStop(error)(s) : Uint8Array.of(33), { limit: 2 })
+      .toReadableStream(s);
+  t.app.use(scoped({ onError: (error) => events.push(error) }))
+    .get("/plain", (c) => c.body(rows(c.var.scope)))
+    .get("/piped", (c) => c.body(rows(c.var.scope).pipeThrough(new TransformStream())))
+    .get("/nested", (c) => scope((s) => c.body(rows(s)), c.var.scope));
+  await using server = t.start();
+  for (const path of ["/plain", "/piped", "/nested"]) {
+    using client = await connect(server.addr.port, get(path));
+    await client.readUntil("!");
+    client.leave();
+    await until(() => events.length > 0);
+    assertEquals(events.splice(0), [error], path);
+  }
 });

@@ -10,6 +10,9 @@ export const forever = (s) => s.sleep(Infinity);
 
 export const fails = (error) => () => Promise.reject(error);
 
+/** Work that waits to be cancelled, takes a moment to stop, and then fails. */
+export const failsToStop = (error) => (s) => forever(s).catch(settle).then(fails(error));
+
 /** What `promise` rejects with. It must reject. */
 export const rejection = (promise) =>
   promise.then((value) => assert(false, `Resolved with ${Deno.inspect(value)}`), (error) => error);
