@@ -1,7 +1,7 @@
 // All that Corral knows of Deno's internals. Each function says what happens where they are not as
 // expected, as on another runtime, and `tests/http/hidden_internals_test.ts` shows it.
 
-import { isKnownWhole } from "./_other_servers.ts";
+import { isDecoded, isKnownWhole } from "./_other_servers.ts";
 import { isObject } from "./_values.ts";
 
 interface InnerBody {
@@ -70,8 +70,7 @@ export function bufferedSize(response: Response): number {
  * the record, that is assumed of the codings that every `fetch` knows.
  */
 export function wasDecoded(response: Response): boolean {
-  return hidden<InnerResponse>(response, "response")?.bodyDecoded ??
-    (response.type !== "default" && /^(gzip|br)$/i.test(response.headers.get("content-encoding")!));
+  return hidden<InnerResponse>(response, "response")?.bodyDecoded ?? isDecoded(response);
 }
 
 function servedRecordOf(request: Request): InnerRequest | undefined {

@@ -10,7 +10,24 @@ export interface Incoming {
 }
 
 const bun = (globalThis as { Bun?: { inspect(value: unknown): string } }).Bun;
+export const IS_BUN: boolean = bun !== undefined;
 let cacheKey: symbol | undefined;
+
+/** What `noteBody` has learnt, for the copies that share a response's body. */
+const origins = new WeakMap<ReadableStream, "whole" | "decoded">();
+
+/** Bun knows what a body was made from after Hono has copied its response. This lets Corral too. */
+export function noteBody(response: Response): void {
+  const origin = isKnownWhole(response) ? "whole" : isDecoded(response) ? "decoded" : undefined;
+  if (origin !== undefined && response.body !== null) origins.set(response.body, origin);
+}
+
+/** Whether `fetch` has decoded the body, and left the headers of the encoded one. */
+export function isDecoded(response: Response): boolean {
+  if (IS_BUN && origins.get(response.body!) === "decoded") return true;
+  const known = "Deno" in globalThis ? /^(gzip|br)$/i : /^(gzip|br|deflate|zstd)$/i;
+  return response.type !== "default" && known.test(response.headers.get("content-encoding")!);
+}
 
 /** The message behind a request, if `env` is what Node's server passes beside it. */
 export function incomingOf(env: unknown): Incoming | undefined {
@@ -20,9 +37,10 @@ export function incomingOf(env: unknown): Incoming | undefined {
 
 /** Whether the body is known to be whole, without turning it into a stream. */
 export function isKnownWhole(response: Response): boolean {
+  if (bun === undefined) return isLightAndWhole(response);
   // Only its description tells. As a stream, Bun's text or file would lose its `Content-Type`.
-  if (bun !== undefined && /^ {2}(Blob|FileRef) \(/m.test(bun.inspect(response))) return true;
-  return isLightAndWhole(response);
+  return /^ {2}(Blob|FileRef) \(/m.test(bun.inspect(response)) || isLightAndWhole(response) ||
+    origins.get(response.body!) === "whole";
 }
 
 /**

@@ -1,9 +1,10 @@
 // All that `scoped()` must do to Hono's context that Hono has no call for. Nothing is patched
-// until a request is cancelled or streams. If Hono changes, the status that the client gets stays
-// right, and what suffers is named at each function.
+// until a request is cancelled or streams, except on Bun. If Hono changes, the status that the
+// client gets stays right, and what suffers is named at each function.
 
 import type { Context } from "hono";
 import { isBuffered } from "../base/_deno.ts";
+import { noteBody } from "../base/_other_servers.ts";
 import { Timer } from "../base/_timer.ts";
 import { ignore, isObject } from "../base/_values.ts";
 import { VISIT, type Visit, type Visited } from "../http/_visit.ts";
@@ -34,6 +35,17 @@ function ownResponse(c: Context): Response {
 
 function assignResponse(c: Context, response: Response | undefined): void {
   Reflect.set(Object.getPrototypeOf(c), "res", response, c);
+}
+
+/** Sees each response before Hono copies it. Else, on Bun, a copy is sent with wrong headers. */
+export function noteResponses(c: Context): void {
+  define(c, "res", {
+    get: () => ownResponse(c),
+    set(response: Response | undefined) {
+      if (response instanceof Response) noteBody(response);
+      assignResponse(c, response);
+    },
+  });
 }
 
 export function cancelBody(response: Response): void {

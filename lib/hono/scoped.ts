@@ -1,6 +1,8 @@
 import type { MiddlewareHandler } from "./_hono_types.ts";
+import { IS_BUN } from "../base/_other_servers.ts";
 import { refuseOldDeno } from "../base/_runtime.ts";
 import { OLDEST_DENO } from "../http/_visit.ts";
+import { noteResponses } from "./_context.ts";
 import { Exchange } from "./_exchange.ts";
 import { settingsFrom } from "./_settings.ts";
 import type { ScopedOptions, ScopeEnv } from "./types.ts";
@@ -35,6 +37,7 @@ export function scoped(options: ScopedOptions = {}): MiddlewareHandler<ScopeEnv>
       outer.override(settings);
       return outer.scope.cancelled ? Promise.resolve() : next();
     }
+    if (IS_BUN) noteResponses(c);
     const exchange = new Exchange(c, settings);
     c.set("scope", exchange.scope);
     return exchange.handle(next);

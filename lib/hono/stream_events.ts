@@ -1,9 +1,12 @@
 import type { Context } from "./_hono_types.ts";
 import { badValue, checkCount, checkFunction, checkOptions } from "../base/_check.ts";
+import { IS_BUN } from "../base/_other_servers.ts";
 import { streamBody } from "./stream_body.ts";
 import type { EventsOptions, Producer, ServerEvent } from "./types.ts";
 
 const LINE_BREAK = /\r\n|\r|\n/;
+/** Bun's server closes a connection that is quiet for 10 seconds. */
+const KEEP_ALIVE_MS = IS_BUN ? 5_000 : 15_000;
 
 /**
  * As `streamBody`, for server-sent events. A comment every `keepAlive` milliseconds stops proxies
@@ -27,7 +30,7 @@ export function streamEvents(
 ): Response {
   checkFunction("producer", producer);
   checkOptions(options);
-  const { keepAlive = 15_000 } = options;
+  const { keepAlive = KEEP_ALIVE_MS } = options;
   checkCount("keepAlive", keepAlive, 1);
 
   c.header("content-type", "text/event-stream");

@@ -38,7 +38,10 @@ export interface ServerEvent {
 
 /** Options of `streamEvents`. */
 export interface EventsOptions {
-  /** Milliseconds between keep-alive comments. The default is 15,000, and `Infinity` sends none. */
+  /**
+   * Milliseconds between keep-alive comments. The default is 15,000, or 5,000 on Bun, and
+   * `Infinity` sends none.
+   */
   keepAlive?: number;
 }
 

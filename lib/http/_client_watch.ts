@@ -145,7 +145,8 @@ export class ClientWatch {
     if (broken !== undefined && chain.includes(broken)) return true;
     if (this.hasLeft && error instanceof BrokenOff) return true;
     const hasLeft = this.hasLeft || this.#client?.hasLeft === true && this.#keepsBody;
-    if (!hasLeft || !mayHaveBody(this.#request) || !this.#request.bodyUsed) return false;
+    if (!hasLeft || !mayHaveBody(this.#request)) return false;
+    if (!this.#request.bodyUsed && !this.#upload?.isStreamed) return false;
     return chain.some((link) => isConnectionError(link) || isBadRequest(link));
   }
 

@@ -49,6 +49,11 @@ export class Upload implements BodyReader {
     return upload;
   }
 
+  /** Whether it has been asked for as a stream, as a clone of its request does. */
+  get isStreamed(): boolean {
+    return this.#stream !== undefined;
+  }
+
   collect(readAll: () => unknown): unknown {
     if (this.#reader !== "nobody") return undefined;
     [this.#reader, this.#state] = ["Deno", "reading"];

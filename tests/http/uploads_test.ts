@@ -270,3 +270,16 @@ testEverywhere(
     assert(await ended.promise instanceof Error);
   },
 );
+
+testEverywhere("a client that leaves while a clone reads its upload is no failure", async (t) => {
+  let hasEnded = false;
+  t.app.use(scoped()).post("/", (c) => {
+    c.var.scope.defer(() => hasEnded = true);
+    return streamBody(c, (send) => Promise.all([send("first"), c.req.raw.clone().text()]));
+  });
+  await using server = t.start();
+  using client = await connect(server.addr.port, postHead(99_999) + "x".repeat(3_000));
+  await client.readUntil("first");
+  client.leave();
+  await until(() => hasEnded);
+});

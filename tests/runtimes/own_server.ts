@@ -1,10 +1,12 @@
 import { assert, assertEquals, assertMatch, assertRejects } from "@std/assert";
+import { startService } from "../support/gateway.ts";
 import { connect, get, postShapes } from "../support/http.ts";
 import { launch } from "../support/processes.ts";
 import { startUpstream } from "../support/upstream.ts";
 
 /** `scoped()` and the streaming helpers keep their promises on a runtime's own server. */
 export async function testOwnServer(t, command) {
+  const [isDeno, isBun] = [/deno$/, /bun$/].map((name) => name.test(command("app.js")[0]));
   await using upstream = startUpstream();
   await using server = launch(...command("app.js", { UPSTREAM: upstream.url }));
   const port = Number((await server.printed(/port (\d+)/))[1]);
@@ -32,7 +34,16 @@ export async function testOwnServer(t, command) {
   };
 
   await step("a whole answer is as it would be without a scope", async () => {
-    for (const path of ["/text", "/json", "/bare", "/large", "/blob"]) {
+    for (
+      const path of [
+        "/text",
+        "/json",
+        "/bare",
+        "/large",
+        "/blob",
+        ...isDeno ? [] : ["/cors", "/marked"],
+      ]
+    ) {
       assertEquals(await ask(path), await ask(`/unscoped${path}`), path);
     }
     assertMatch((await ask("/inspector")).text, /"tasks"/);
@@ -61,6 +72,27 @@ export async function testOwnServer(t, command) {
     await leave([get("/proxy")], 1, "first");
     assertEquals((await ask("/events", { method: "HEAD" })).status, 200);
   });
+
+  if (!isDeno) {
+    await step("a stream of strings is sent as text", async () => {
+      assertEquals((await ask("/strings")).text, "aé");
+    });
+  }
+
+  if (isBun) {
+    await step("a copy of a decoded response is not labelled as encoded", async () => {
+      const text = Array.from({ length: 50_000 }, () => crypto.randomUUID()).join();
+      await using service = startService(() => {
+        const body = new Response(text).body.pipeThrough(new CompressionStream("gzip"));
+        return new Response(body, { headers: { "content-encoding": "gzip" } });
+      });
+      assert((await ask(`/gzip?url=${service.url}`)).text === text);
+    });
+
+    await step("quiet events outlast the server's idle timeout", async () => {
+      assertMatch((await ask("/quiet")).text, /data: late/);
+    });
+  }
 
   await step("a producer waits for a client that does not read", () => leave([get("/flood")], 1));
 

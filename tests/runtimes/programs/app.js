@@ -1,9 +1,10 @@
 // An app on the runtime's own server. It prints its port, and then each status and late failure.
 
 import process from "node:process";
-import { tryJoinAll } from "@corral/corral";
+import { Stream, tryJoinAll } from "@corral/corral";
 import { acceptWebSocket, inspector, scoped, streamBody, streamEvents } from "@corral/corral/hono";
 import { Hono } from "hono";
+import { cors } from "hono/cors";
 
 const call = (path) => ({ signal }) => fetch(process.env.UPSTREAM + path, { signal });
 
@@ -12,7 +13,10 @@ const whole = new Hono()
   .get("/json", (c) => c.json([1]))
   .get("/bare", () => new Response("bare"))
   .get("/large", (c) => c.text("x".repeat(1e6)))
-  .get("/blob", () => new Response(new Blob(["a,b"], { type: "text/csv" })));
+  .get("/blob", () => new Response(new Blob(["a,b"], { type: "text/csv" })))
+  // Both of these make Hono copy the response.
+  .get("/cors", cors(), () => new Response(new Blob(["a,b"], { type: "text/csv" })))
+  .get("/marked", (c, next) => next().then(() => c.header("x-a", "b")), () => new Response("bare"));
 
 const app = new Hono()
   .route("/unscoped", whole)
@@ -28,6 +32,12 @@ const app = new Hono()
   .get("/timeout", scoped({ timeout: 200 }), (c) => call("/hang")(c.var.scope))
   .get("/deaf", scoped({ timeout: 1 }), () => new Promise(() => {}))
   .get("/proxy", (c) => call("/endless")(c.var.scope))
+  .get("/gzip", cors(), (c) => fetch(c.req.query("url"), c.var.scope))
+  .get("/strings", (c) => c.body(Stream.from(["a", "é"]).toReadableStream(c.var.scope)))
+  .get(
+    "/quiet",
+    (c) => streamEvents(c, (send, scope) => scope.sleep(14_000).then(() => send({ data: "late" }))),
+  )
   .get("/events", (c) =>
     streamEvents(c, async (send, scope) => {
       await send({ data: "first" });
