@@ -86,8 +86,11 @@ for (const [mode, count] of [["direct", REQUESTS], ["relay", Math.max(1_500, REQ
       const port = Number((await server.printed(/port (\d+)/))[1]);
       const descriptors = () => [...Deno.readDirSync(`/proc/${server.pid}/fd`)].length;
       const idle = descriptors();
+      const lastWords = () => server.output.replaceAll(/^\[BrokenOff.*\n/gm, "");
       const state = async () => {
-        using client = await connect(port, get("/state"));
+        using client = await connect(port, get("/state")).catch(async () => {
+          throw new Error(`The server exited with ${await server.exited}:\n${lastWords()}`);
+        });
         return JSON.parse((await client.readUntil("}")).match(/\{.*\}/)[0]);
       };
 
