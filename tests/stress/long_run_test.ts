@@ -119,7 +119,8 @@ for (const [mode, count] of [["direct", REQUESTS], ["relay", Math.max(1_500, REQ
       assert(upstream.requests > count / 10);
       // Compiled code grows for the first few stages.
       const settled = heaps.slice(Math.floor((STAGES - 1) / 3));
-      assert(Math.max(...settled) - settled[0] < 2_000_000, `${heaps}`);
+      // A long run's heap wanders by 3 MB. One object left by each request would add 10 MB.
+      assert(Math.max(...settled) - settled[0] < 2_000_000 + 2 * count, `${heaps}`);
     },
   });
 }
