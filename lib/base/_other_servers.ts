@@ -11,6 +11,7 @@ export interface Incoming {
 
 const bun = (globalThis as { Bun?: { inspect(value: unknown): string } }).Bun;
 export const IS_BUN: boolean = bun !== undefined;
+const encoder = new TextEncoder();
 let cacheKey: symbol | undefined;
 
 /** What `noteBody` has learnt, for the copies that share a response's body. */
@@ -37,7 +38,7 @@ export function incomingOf(env: unknown): Incoming | undefined {
 
 /** Whether the body is known to be whole, without turning it into a stream. */
 export function isKnownWhole(response: Response): boolean {
-  if (bun === undefined) return isLightAndWhole(response);
+  if (bun === undefined) return isLightAndWhole(response) || isFormOfNode(response);
   // Only its description tells. As a stream, Bun's text or file would lose its `Content-Type`.
   return /^ {2}(Blob|FileRef) \(/m.test(bun.inspect(response)) || isLightAndWhole(response) ||
     origins.get(response.body!) === "whole";
@@ -52,4 +53,18 @@ function isLightAndWhole(response: Response): boolean {
   const body = cacheKey && Reflect.get(response, cacheKey)?.[1];
   return body === null || typeof body === "string" || body instanceof Uint8Array ||
     body instanceof Blob;
+}
+
+/** Cancelling the stream that Node makes of a `FormData` crashes the process. */
+function isFormOfNode({ type, headers }: Response): boolean {
+  return type === "default" && /boundary=-+formdata-undici-/.test(headers.get("content-type")!);
+}
+
+/** The bytes of a chunk that Deno's server would refuse, and those of Node and Bun take. */
+export function bytesOffDeno(chunk: unknown): Uint8Array | undefined {
+  if ("Deno" in globalThis) return undefined;
+  if (typeof chunk === "string") return encoder.encode(chunk);
+  if (chunk instanceof ArrayBuffer) return new Uint8Array(chunk);
+  if (!ArrayBuffer.isView(chunk)) return undefined;
+  return new Uint8Array(chunk.buffer, chunk.byteOffset, chunk.byteLength);
 }

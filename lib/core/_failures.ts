@@ -2,7 +2,6 @@
 
 import { rejected } from "../base/_turns.ts";
 import { ignore, isObject, NOTHING } from "../base/_values.ts";
-import type { Owner } from "./_owner.ts";
 
 const MAX_FOLLOWERS = 100;
 const MAX_CAUSES = 64;
@@ -105,11 +104,23 @@ export function isAbortedBy(error: unknown, failure: unknown): boolean {
     causeChain(error).some((link) => isAbort(link) && read(link, "cause") === failure);
 }
 
-/** The failures of the descendants that are still stopping their own children. */
-export function failuresBelow(owner: Owner): unknown[] {
-  const all = owner.children();
-  for (const descendant of all) descendant.children().forEach((child) => all.push(child));
-  return all.map(({ failure }) => failure).filter((failure) => failure !== NOTHING);
+let failureCount = 0;
+/** For each error, how many others had failed an owner before it first did. */
+const failureOrder = new WeakMap<object, number>();
+
+/** With `isBeyondDoubt` the error counts as earlier than any moment. */
+export function noteFailure(error: unknown, isBeyondDoubt = false): void {
+  if (!isObject(error)) return;
+  if (isBeyondDoubt) failureOrder.set(error, -1);
+  else if (!failureOrder.has(error)) failureOrder.set(error, failureCount++);
+}
+
+/** Gives a test of whether an error had failed some owner before this call. */
+export function failuresSoFar(): (error: unknown) => boolean {
+  const count = failureCount;
+  const isEarlier = (it: unknown) => isObject(it) && (failureOrder.get(it) ?? count) < count;
+  // `await using` may have paired it with another.
+  return (error) => [error, read(error, "error"), read(error, "suppressed")].some(isEarlier);
 }
 
 /** A promise rejected by cancellation. It counts as handled, since it reports no failure. */

@@ -79,8 +79,8 @@ export interface ScopeOptions<T = unknown> extends JoinOptions<T> {
   onError?: (error: unknown, task: Task<unknown>) => void;
   /**
    * Stops a body that takes no signal. It is called once, if the scope is cancelled while its body
-   * runs, and is waited for. What the body then rejects with is an echo, unless a task below it had
-   * already failed with that error.
+   * runs, and is waited for. What the body then rejects with is an echo, unless it is the
+   * failure of a cleanup, or one that came before the cancellation.
    */
   interrupt?: () => unknown;
 }

@@ -1,4 +1,5 @@
 import { wasDecoded } from "../base/_deno.ts";
+import { bytesOffDeno } from "../base/_other_servers.ts";
 import { Timer } from "../base/_timer.ts";
 import { ignore } from "../base/_values.ts";
 
@@ -29,9 +30,6 @@ export class BrokenOff extends Error {
 /** A larger chunk is sent in parts, so that a slow client's progress shows. */
 export const PART_BYTES = 256 * 1024;
 const ABANDON_MS = 250;
-/** The servers of Node and Bun take a stream of strings. Deno's does not. */
-const SENDS_TEXT = !("Deno" in globalThis);
-const encoder = new TextEncoder();
 
 export interface ChunkSource {
   read(): Promise<{ done: boolean; value?: unknown }>;
@@ -90,9 +88,9 @@ export class OutgoingBody implements Transfer {
 
   readonly #received = ({ done, value }: { done: boolean; value?: unknown }): void => {
     if (!this.#isOpen) return;
-    if (done) this.#complete();
-    else if (value instanceof Uint8Array) this.#send(value);
-    else if (typeof value === "string" && SENDS_TEXT) this.#send(encoder.encode(value));
+    if (done) return this.#complete();
+    const bytes = value instanceof Uint8Array ? value : bytesOffDeno(value);
+    if (bytes !== undefined) this.#send(bytes);
     else this.#failed(new TypeError("Cannot send a chunk that is not a Uint8Array"));
   };
 

@@ -22,6 +22,8 @@ export interface Pending {
 export interface Origin {
   /** `onDiscard` takes the place of the origin's own. */
   drop(by: Owner, onDiscard?: OnDiscard): void;
+  /** A filter's callback is about to see the item. */
+  shown?(): void;
 }
 
 /**

@@ -45,7 +45,6 @@ export class Puller<T> extends Run implements AsyncIterableIterator<T> {
   #hasStarted = false;
   #isIterated = false;
   #isReturning = false;
-  #hasOutlastedScope = false;
   #hasLogged = false;
   /** Stays in the run's scope for as long as nobody has seen the failure. */
   #reminder: Owner | undefined = undefined;
@@ -72,7 +71,6 @@ export class Puller<T> extends Run implements AsyncIterableIterator<T> {
   }
 
   next(): Promise<IteratorResult<T>> {
-    this.#rejoinTree();
     this.#demand.open();
     const prompt = this.#prompt;
     this.#prompt = undefined;
@@ -87,7 +85,6 @@ export class Puller<T> extends Run implements AsyncIterableIterator<T> {
   return(): Promise<IteratorResult<T>> {
     const owner = this.#open();
     this.#isReturning = true;
-    this.#rejoinTree();
     while (this.#isAwaited) this.#requests.first!.resolve(DONE);
     if (owner.state === "cancelled") this.#error = NOTHING;
     owner.cancel(new Cancellation());
@@ -107,13 +104,7 @@ export class Puller<T> extends Run implements AsyncIterableIterator<T> {
     return this.#owner;
   }
 
-  /** A run that was returned from its scope is held only while it may have work in flight. */
-  #rejoinTree(): void {
-    if (this.#hasOutlastedScope) this.#owner!.reattach();
-  }
-
   #start(): void {
-    this.#rejoinTree();
     if (this.#hasStarted) return;
     this.#hasStarted = true;
     const owner = this.#open();
@@ -133,8 +124,7 @@ export class Puller<T> extends Run implements AsyncIterableIterator<T> {
   /** A run that its scope may be returning goes on, under that scope's signal. */
   dismiss(owner: Owner): void {
     if (owner.cancellation !== undefined) return;
-    this.#hasOutlastedScope ||= !this.#hasStarted || this.#mayBeIn(owner.parent!.value);
-    if (this.#hasOutlastedScope) owner.detach();
+    if (!this.#hasStarted || this.#mayBeIn(owner.parent!.value)) owner.detach();
     else owner.cancel(Cancellation.because(LEFT_BEHIND));
   }
 

@@ -43,12 +43,14 @@ export function flowOf<T>(source: StreamSource<T>, maker?: Maker): Flow<T> {
   throw new TypeError(badValue("source", expected, source));
 }
 
-/** Calls `lost` if the stream ends while it holds `item`. What a filter drops has been seen. */
+/** Calls `lost` if the stream ends while it holds `item`, and no callback has seen that. */
 function watch(item: unknown, lost: () => void): Origin {
+  let isShown = false;
   return {
+    shown: () => isShown = true,
     drop(by, onDiscard) {
       by.drop(item, undefined, onDiscard);
-      if (by.cancellation !== undefined) lost();
+      if (by.cancellation !== undefined && !isShown) lost();
     },
   };
 }

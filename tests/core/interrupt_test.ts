@@ -65,9 +65,26 @@ Deno.test("bad arguments of interrupt and abandonable throw at once, by name", (
   assertThrows(() => abandonable(Promise.resolve(), {}), TypeError, '"signal"');
 });
 
-Deno.test("a failure that came before the interrupt is no echo of it", async () => {
-  const error = new Error("earlier");
-  const { promise, resolve } = Promise.withResolvers();
-  const body = (s) => tryJoinAll([fails(error), () => promise], s);
-  assertEquals(await rejection(scope(body, { timeout: 5, interrupt: resolve })), error);
+Deno.test("an earlier failure, or that of a cleanup, is no echo of the interrupt", async () => {
+  const bodies = [
+    (error, stopped, s) => tryJoinAll([fails(error), () => stopped], s),
+    (error, stopped, s) => tryJoinAll([fails(error)], s).finally(() => stopped),
+    (error, stopped, s) => scope((inner) => (inner.defer(fails(error)), stopped), s),
+    async (error, _, s) => {
+      await using _group = SpawnGroup.from([fails(error)], s);
+      await forever(s);
+    },
+  ];
+  for (const body of bodies) {
+    const [error, { promise, resolve }] = [new Error("real"), Promise.withResolvers()];
+    const options = { timeout: 5, interrupt: resolve };
+    assertEquals(await rejection(scope((s) => body(error, promise, s), options)), error);
+  }
+});
+
+Deno.test("what the interrupt makes a nested call fail with is an echo", async () => {
+  const { promise, reject } = Promise.withResolvers();
+  const options = { timeout: 5, interrupt: () => reject(new Error("closed")) };
+  const thrown = await rejection(scope(() => tryJoinAll([() => promise]), options));
+  assertEquals(thrown.name, "TimeoutError");
 });

@@ -46,6 +46,7 @@ export async function testOwnServer(t, command) {
     ) {
       assertEquals(await ask(path), await ask(`/unscoped${path}`), path);
     }
+    assertEquals((await ask("/form", { method: "HEAD" })).status, 200);
     assertMatch((await ask("/inspector")).text, /"tasks"/);
   });
 
@@ -74,8 +75,8 @@ export async function testOwnServer(t, command) {
   });
 
   if (!isDeno) {
-    await step("a stream of strings is sent as text", async () => {
-      assertEquals((await ask("/strings")).text, "aé");
+    await step("a stream of strings and buffers is sent as bytes", async () => {
+      assertEquals((await ask("/strings")).text, "é!");
     });
   }
 

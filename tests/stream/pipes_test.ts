@@ -3,7 +3,7 @@
 import { scope, SpawnGroup, Stream, suppressedErrors } from "@corral/corral";
 import { assert, assertEquals, assertStrictEquals } from "@std/assert";
 import { stub } from "@std/testing/mock";
-import { fails, failsToStop, rejection, settle } from "../support/tasks.ts";
+import { collectGarbage, fails, failsToStop, rejection, settle } from "../support/tasks.ts";
 
 /** Gives 0, while the next item's callback waits, and then fails as it is cancelled. */
 const rows = (error) => Stream.from([0, 1]).map((n, s) => n && failsToStop(error)(s), { limit: 2 });
@@ -74,6 +74,29 @@ Deno.test("a returned stream that is being read outlasts each scope that succeed
   assert((await reader.read()).done);
 });
 
+Deno.test("a returned stream's failure goes to its reader, and fails no scope", async () => {
+  const error = new Error("ahead");
+  const ahead = Stream.from([0, 1]).map((n) => n && settle().then(fails(error)), { limit: 2 });
+  const reader = await scope(async (outer) => {
+    const reader = (await scope((s) => ahead.toReadableStream(s), outer)).getReader();
+    await reader.read().then(settle).then(settle);
+    return reader;
+  });
+  assertStrictEquals(await rejection(reader.read()), error);
+});
+
+Deno.test("a scope does not hold a returned stream that was abandoned", () =>
+  scope(async (outer) => {
+    const readOne = async (source) => {
+      const stream = await scope((s) => Stream.from(source).toReadableStream(s), outer);
+      await stream.getReader().read();
+      return new WeakRef(source);
+    };
+    const source = await readOne([1, 2]);
+    await collectGarbage();
+    assertEquals(source.deref(), undefined);
+  }));
+
 Deno.test("a group's failure is not lost in a stream that ends while holding it", async () => {
   const error = new Error("job");
   const withGroup = (use) =>
@@ -85,6 +108,10 @@ Deno.test("a group's failure is not lost in a stream that ends while holding it"
     for await (const _ of outcomes.chunks(9, { maxWait: 1 }).values(s)) return await s.sleep(40);
   };
   assertStrictEquals(await rejection(withGroup(takeFirst)), error);
+
+  const rethrow = (it) => it.status === "fulfilled" || Promise.reject(it.reason);
+  const caught = await withGroup((outcomes, s) => rejection(outcomes.filter(rethrow).toArray(s)));
+  assertStrictEquals(caught, error);
 
   const fulfilled = (outcomes, s) => outcomes.filter((it) => it.status === "fulfilled").toArray(s);
   assertEquals((await withGroup(fulfilled)).length, 1);

@@ -33,7 +33,15 @@ const app = new Hono()
   .get("/deaf", scoped({ timeout: 1 }), () => new Promise(() => {}))
   .get("/proxy", (c) => call("/endless")(c.var.scope))
   .get("/gzip", cors(), (c) => fetch(c.req.query("url"), c.var.scope))
-  .get("/strings", (c) => c.body(Stream.from(["a", "é"]).toReadableStream(c.var.scope)))
+  .get("/form", () => {
+    const form = new FormData();
+    form.set("a", "b");
+    return new Response(form);
+  })
+  .get(
+    "/strings",
+    (c) => c.body(Stream.from(["é", Uint8Array.of(33).buffer]).toReadableStream(c.var.scope)),
+  )
   .get(
     "/quiet",
     (c) => streamEvents(c, (send, scope) => scope.sleep(14_000).then(() => send({ data: "late" }))),
