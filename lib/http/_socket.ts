@@ -42,7 +42,16 @@ export class SocketTransfer implements Transfer {
     webSocket.onopen = () => this.opened.trySend();
     webSocket.onmessage = ({ data }) =>
       this.#received(typeof data === "string" ? data : new Uint8Array(data));
-    webSocket.onclose = webSocket.onerror = () => this.#drop(CLOSE.normal);
+    webSocket.onerror = () => this.#drop(CLOSE.normal);
+    webSocket.onclose = () => {
+      // Deno's idle timer holds a socket that was cut off for 30 s. It need not hold the request.
+      webSocket.onopen =
+        webSocket.onmessage =
+        webSocket.onerror =
+        webSocket.onclose =
+          null;
+      this.#drop(CLOSE.normal);
+    };
   }
 
   /** What the session that runs in `scope` sees. */

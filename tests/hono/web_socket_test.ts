@@ -2,7 +2,7 @@ import { acceptWebSocket, scoped } from "@corral/corral/hono";
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import { cors } from "hono/cors";
 import { connect, openSocket, testEverywhere, UPGRADE, urlOf } from "../support/http.ts";
-import { aborted, forever } from "../support/tasks.ts";
+import { aborted, collectGarbage, forever } from "../support/tasks.ts";
 import { until } from "../support/upstream.ts";
 
 const accepts = (app, session, options) =>
@@ -96,3 +96,16 @@ testEverywhere("a client that floods a busy session is closed with 1008", async 
   for (let i = 0; i < 17; i++) socket.send(new Uint8Array(2 ** 20));
   assertEquals(await socket.closed, 1008);
 }, ["serve"]);
+
+testEverywhere("a socket that was cut off does not hold its request", async (t) => {
+  let held;
+  t.app.use(scoped()).get("/", (c) => {
+    held = new WeakRef(c);
+    return acceptWebSocket(c, (_, s) => forever(s));
+  });
+  await using server = t.start();
+  using client = await connect(server.addr.port, UPGRADE);
+  await client.readUntil("\r\n\r\n");
+  client.leave();
+  await until(() => collectGarbage().then(() => held.deref() === undefined));
+});
