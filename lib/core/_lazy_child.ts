@@ -53,14 +53,8 @@ export class LazyChild extends ScopeHandle {
   }
 
   run(work: Work<unknown>): void {
-    if (monitors !== undefined) work = this.#monitored(work);
+    if (monitors !== undefined) work = monitored(work, this, this.#name, this.#driver.owner);
     runIn(new Proxy(this, AS_PLAIN_OBJECT), work, this);
-  }
-
-  #monitored(work: Work<unknown>): Work<unknown> {
-    if (this.#name === undefined) return entering(this.#driver.owner, work);
-    notify("opened", this.node);
-    return entering(this.node, work);
   }
 
   returned(value: unknown): void {
@@ -87,4 +81,16 @@ export class LazyChild extends ScopeHandle {
     node.parent!.branch.remove(node);
     node.parent!.branch.push(node);
   }
+}
+
+/** As a private method, this would add a word to every child, for V8's brand of the class. */
+function monitored(
+  work: Work<unknown>,
+  child: LazyChild,
+  name: string | undefined,
+  parent: Owner,
+): Work<unknown> {
+  if (name === undefined) return entering(parent, work);
+  notify("opened", child.node);
+  return entering(child.node, work);
 }
