@@ -7,8 +7,10 @@ const STEP = 16 * KiB;
 /** Shares up to this size have a pool of their own, which large ones cannot drain. */
 const SMALL = 1024 * KiB;
 const WAIT_MS = 5_000;
-/** For each this much of the budget, one reply may wait. Its connection has buffers meanwhile. */
-const WAITER_COST = 256 * KiB;
+/** For each this much of the budget, there is one place to wait in. */
+const PLACE_COST = 256 * KiB;
+/** A reply that waits in mid-read keeps its connection's grown buffers, and so needs more room. */
+const MID_READ_PLACES = 3;
 
 export const NO_MEMORY: Problem = new Problem(503, "The gateway has no memory to spare");
 
@@ -21,7 +23,7 @@ export class Budget {
   readonly common: Semaphore;
   readonly commonSize: number;
   readonly reserve: Mutex = new Mutex();
-  /** A place for each reply that may wait for memory. Any more are refused at once. */
+  /** The places to wait for memory in. A reply that finds none is refused at once. */
   readonly waiting: Semaphore;
   used = 0;
 
@@ -32,8 +34,12 @@ export class Budget {
     const unaccounted = Math.floor(limits.memory / 4);
     this.commonSize = limits.memory - small - unaccounted - largestShare(limits);
     this.common = new Semaphore(this.commonSize);
-    this.waiting = new Semaphore(Math.ceil(limits.memory / WAITER_COST));
+    this.waiting = new Semaphore(Math.ceil(limits.memory / PLACE_COST));
   }
+}
+
+interface TakeOptions extends WaitOptions {
+  readonly isMidRead?: boolean;
 }
 
 interface Grant {
@@ -57,7 +63,7 @@ export class Share implements Disposable {
   }
 
   /** Charges `bytes`, and gives a promise if that needs waiting. It rejects with `NO_MEMORY`. */
-  take(bytes: number, options: WaitOptions): Promise<void> | undefined {
+  take(bytes: number, options: TakeOptions): Promise<void> | undefined {
     this.#size += bytes;
     this.#budget.used += bytes;
     if (this.#size <= this.#covered) return;
@@ -69,7 +75,7 @@ export class Share implements Disposable {
     }
     const permits = this.#shortfall;
     const permit = permits <= common.available && common.tryAcquire({ permits });
-    return permit ? this.#coverAsLarge(permit, permits) : this.#wait(options.signal);
+    return permit ? this.#coverAsLarge(permit, permits) : this.#wait(options);
   }
 
   /** Returns bytes that were taken. The reserve is kept until disposal. */
@@ -103,9 +109,9 @@ export class Share implements Disposable {
   }
 
   /** One call at a time waits, so that a request never queues for a reserve that it holds. */
-  async #wait(signal: AbortSignal | undefined): Promise<void> {
+  async #wait({ signal, isMidRead }: TakeOptions): Promise<void> {
     const { common, commonSize, reserve, waiting } = this.#budget;
-    using place = waiting.tryAcquire();
+    using place = waiting.tryAcquire({ permits: isMidRead ? MID_READ_PLACES : 1 });
     if (place === undefined) throw NO_MEMORY;
     const fromReserve = async (s: Scope) => this.#coverAsLarge(await reserve.lock(s), Infinity);
     const giveUp = (s: Scope) => s.sleep(WAIT_MS).then(() => Promise.reject(NO_MEMORY));

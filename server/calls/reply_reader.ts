@@ -38,7 +38,7 @@ export class ReplyReader {
       const cost = bytes + bufferCost(size + bytes) - bufferCost(size);
       size += bytes;
       this.#bytesLeft -= bytes;
-      return share.take(cost, { signal });
+      return share.take(cost, { signal, isMidRead: length === undefined });
     };
     try {
       // A known length is paid first, since Deno's buffers stay small while nothing is read.

@@ -43,6 +43,21 @@ Deno.test("a spent budget refuses large requests in time, and still serves small
   );
 });
 
+Deno.test("fewer replies may wait in mid-read than before their first byte", async () => {
+  for (const [isMidRead, waiters] of [[false, 256], [true, 85]]) {
+    using clock = fakeClock();
+    const budget = new Budget(limits);
+    for (let i = 0; i < 2; i++) await new Share(budget).take(16 * MiB, {});
+    let refused = 0;
+    const take = () => new Share(budget).take(16 * MiB, { isMidRead }).catch(() => refused++);
+    const takes = Array.from({ length: 300 }, take);
+    await clock.tickAsync(0);
+    assertEquals(300 - refused, waiters);
+    await clock.tickAsync(5_000);
+    await Promise.all(takes);
+  }
+});
+
 Deno.test("a request that grows large leaves the small ones' pool", async () => {
   const budget = new Budget(limits);
   using share = new Share(budget);
@@ -52,7 +67,7 @@ Deno.test("a request that grows large leaves the small ones' pool", async () => 
 });
 
 Deno.test("a burst that is larger than the budget waits, and is not refused", async () => {
-  const body = new Uint8Array(300_000).fill(97);
+  const body = new Uint8Array(600_000).fill(97);
   await using service = startService(({ url }) =>
     new Response(url.endsWith("chunked") ? ReadableStream.from([body]) : body, {
       headers: { "content-type": "text/plain" },
@@ -61,7 +76,7 @@ Deno.test("a burst that is larger than the budget waits, and is not refused", as
   const config = { upstreams: { up: service.url }, limits: { memory: "64 MiB" } };
   await using gateway = await startConfigured(config);
   const ask = () => gateway.ask("/gather?call=up/chunked&call=up/whole");
-  const answers = await Promise.all(Array.from({ length: 120 }, ask));
+  const answers = await Promise.all(Array.from({ length: 60 }, ask));
   assertEquals(new Set(answers.map(({ status }) => status)), new Set([200]));
 });
 
