@@ -1,7 +1,7 @@
 import { commas, expect, median, table } from "../support.ts";
 import { LABELS, output, SERVER, startContender } from "./contender.ts";
 
-const ROUNDS = 9;
+const ROUNDS = 21;
 const OURS = ["baseline", "scoped", "direct", "serve"];
 const JSON_BODY = JSON.stringify({ text: "x".repeat(2_037) });
 
