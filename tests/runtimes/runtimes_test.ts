@@ -85,11 +85,8 @@ testWith(
 
     await t.step(`the root's own tests pass on Deno ${OLDEST_DENO}`, async () => {
       const folders = ["core", "join", "sync", "stream"].map((it) => `tests/${it}`);
-      // One test in each needs a later Deno, for its sanitizer, node:http or promise hooks.
-      const later = ["stream/loss", "stream/sources", "sync/sharing"].map((it) =>
-        `tests/${it}_test.ts`
-      );
-      await succeed(denos.get(OLDEST_DENO), [...TEST, "--frozen", `--ignore=${later}`, ...folders]);
+      const flags = ["--frozen", "--preload=tests/runtimes/old_deno.ts"];
+      await succeed(denos.get(OLDEST_DENO), [...TEST, ...flags, ...folders]);
     });
 
     await t.step("Hono's tests pass on Hono 4.8, and the types fit it", async () => {
