@@ -73,6 +73,15 @@ async function visit(port, http2, mode) {
   if (client !== undefined) await pick(isCut ? STAYS.slice(0, 2) : STAYS)(client);
 }
 
+/** On a busy machine more clients leave early, so it takes more to reach the upstream as often. */
+function* turns(count, upstream) {
+  const enough = upstream.requests + count / 10;
+  for (let turn = 0; turn < count || upstream.requests < enough; turn++) {
+    assert(turn < 50 * count, "Too few requests reach the upstream");
+    yield turn;
+  }
+}
+
 for (const [mode, count] of [["direct", REQUESTS], ["relay", Math.max(1_500, REQUESTS / 10)]]) {
   Deno.test({
     name: `${count} rough requests leave nothing behind in serve (${mode})`,
@@ -98,7 +107,7 @@ for (const [mode, count] of [["direct", REQUESTS], ["relay", Math.max(1_500, REQ
       for (let stage = 1; stage <= STAGES; stage++) {
         {
           using http2 = Deno.createHttpClient({ http1: false, http2: true });
-          const visits = Stream.from(Array(count / STAGES).keys());
+          const visits = Stream.from(turns(count / STAGES, upstream));
           await visits.forEach(() => visit(port, http2, mode), { limit: 128 });
         }
         await until(async () => (await state()).tasks === 0, "no live task");
@@ -116,7 +125,6 @@ for (const [mode, count] of [["direct", REQUESTS], ["relay", Math.max(1_500, REQ
         heaps.push(heap);
         if (STAGES > 2) console.log(`${stage * count / STAGES}: heap ${heap}, resident ${rss}`);
       }
-      assert(upstream.requests > count / 10);
       // Compiled code grows for the first few stages.
       const settled = heaps.slice(Math.floor((STAGES - 1) / 3));
       // A long run's heap wanders by 3 MB. One object left by each request would add 10 MB.
