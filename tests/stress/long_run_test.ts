@@ -108,7 +108,10 @@ for (const [mode, count] of [["direct", REQUESTS], ["relay", Math.max(1_500, REQ
         {
           using http2 = Deno.createHttpClient({ http1: false, http2: true });
           const visits = Stream.from(turns(count / STAGES, upstream));
-          await visits.forEach(() => visit(port, http2, mode), { limit: 128 });
+          await visits.forEach(() => visit(port, http2, mode), { limit: 128 })
+            .catch(async (cause) => {
+              throw new Error(`${JSON.stringify(await state())}\n${lastWords()}`, { cause });
+            });
         }
         await until(async () => (await state()).tasks === 0, "no live task");
         await until(() => upstream.open === 0, "no open upstream connection");
