@@ -15,6 +15,15 @@ const OF_THE_OLD_RESPONSE =
 /** How long inner middleware waits for an `app.onError` that may never return. */
 const ON_ERROR_MS = 1_000;
 
+const STATUS_TEXTS = {
+  499: "Client Closed Request",
+  503: "Service Unavailable",
+  504: "Gateway Timeout",
+};
+
+/** The status of a request that was stopped. */
+export type StopStatus = keyof typeof STATUS_TEXTS;
+
 export function visitOf(c: Context): Visit | undefined {
   return (c.env as Visited | undefined)?.[VISIT] ?? (c.req.raw as Visited)[VISIT];
 }
@@ -27,6 +36,16 @@ export function completionOf(c: Context): Promise<void> | undefined {
 
 function define(c: Context, key: string, descriptor: PropertyDescriptor): void {
   Object.defineProperty(c, key, { configurable: true, ...descriptor });
+}
+
+/**
+ * Hono takes anything for the response: what a handler returns by mistake, or its own context from
+ * middleware that returns `next()`. Node's server has two classes of real ones.
+ */
+export function isResponse(value: unknown): value is Response {
+  if (value instanceof Response) return true;
+  const { status, headers } = (value ?? {}) as Partial<Response>;
+  return typeof status === "number" && isObject(headers) && Symbol.iterator in headers;
 }
 
 function ownResponse(c: Context): Response {
@@ -60,24 +79,29 @@ export function setResponse(c: Context, response: Response): void {
 
 /** Replaces the response so far, keeping only the headers that other middleware has added. */
 export function replaceResponse(c: Context, status: number, text: string | null): void {
-  const old = ownResponse(c);
+  const own = ownResponse(c);
+  const old = isResponse(own) ? own : new Response();
   const headers = [...old.headers].filter(([name]) => !OF_THE_OLD_RESPONSE.test(name));
   cancelBody(old);
   setResponse(c, new Response(text, { status, headers }));
+}
+
+export function setStatus(c: Context, status: StopStatus): void {
+  replaceResponse(c, status, STATUS_TEXTS[status]);
 }
 
 /**
  * Until `unpinStatus`, turns each response into this one, except an upgrade's. Otherwise inner
  * middleware would log a status that the client never gets.
  */
-export function pinStatus(c: Context, status: number, text: string): void {
-  const pin = () => ownResponse(c).status === 101 || replaceResponse(c, status, text);
+export function pinStatus(c: Context, status: StopStatus): void {
+  const pin = () => ownResponse(c).status === 101 || setStatus(c, status);
   if (c.finalized) pin();
   define(c, "res", {
     get: () => ownResponse(c),
     set(response: Response | undefined) {
-      assignResponse(c, response);
-      if (response instanceof Response) pin();
+      if (response === undefined || isResponse(response)) assignResponse(c, response);
+      if (response !== undefined) pin();
     },
   });
 }
@@ -144,8 +168,7 @@ export function cancelLateResponses(c: Context): void {
   define(c, "finalized", { get: () => false, set: ignore });
   define(c, "res", {
     get: () => new Response(null, { status }),
-    // Middleware that returns `next()` makes Hono assign the context itself.
-    set: (late: unknown) => late instanceof Response && cancelBody(late),
+    set: (late: unknown) => isResponse(late) && cancelBody(late),
   });
 }
 

@@ -6,7 +6,14 @@ import type { Owner } from "../core/mod.ts";
 import type { ClientWatch } from "../http/_client_watch.ts";
 import { OutgoingBody, type Transfer, type TransferListener } from "../http/_outgoing_body.ts";
 import type { Stallable, Visit } from "../http/_visit.ts";
-import { cancelBody, completionOf, replaceResponse, setResponse, whenTaken } from "./_context.ts";
+import {
+  cancelBody,
+  completionOf,
+  isResponse,
+  replaceResponse,
+  setResponse,
+  whenTaken,
+} from "./_context.ts";
 
 /** What a delivery needs of its request. */
 interface Exchange {
@@ -42,8 +49,9 @@ export class Delivery implements TransferListener, Stallable {
   /** Takes over from a handler that has returned, and ends the scope's body when all is sent. */
   static begin(exchange: Exchange): void {
     const { c } = exchange;
-    // A locked body cannot be sent, and Deno says so.
-    const isStreamed = c.finalized && !isBuffered(c.res) && !c.res.body?.locked;
+    // A locked body cannot be sent, nor what is no response, and the server says so.
+    const isStreamed = c.finalized && isResponse(c.res) && !isBuffered(c.res) &&
+      !c.res.body?.locked;
     if (isStreamed || exchange.delivery !== undefined) Delivery.of(exchange).#begin(isStreamed);
     else exchange.responseEnded();
   }

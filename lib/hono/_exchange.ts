@@ -25,12 +25,6 @@ import { clientTimeout, reportLate } from "./_settings.ts";
 import { causeInChildren, isSameFailure } from "./_thrown.ts";
 import type { ScopedOptions } from "./types.ts";
 
-const STATUS_TEXTS = {
-  499: "Client Closed Request",
-  503: "Service Unavailable",
-  504: "Gateway Timeout",
-};
-
 /**
  * | State      | The handler | The client leaves | The timeout passes | A child fails           |
  * | ---------- | ----------- | ----------------- | ------------------ | ----------------------- |
@@ -44,7 +38,7 @@ const STATUS_TEXTS = {
 type State = "handling" | "overdue" | "sending" | "answered";
 
 /** The first thing that stopped a request while it was `handling`. It decides the answer. */
-type Verdict = { status: keyof typeof STATUS_TEXTS } | { failure: unknown };
+type Verdict = { status: context.StopStatus } | { failure: unknown };
 
 /** One request's scope. Its body is the handler, and then the delivery of the response. */
 export class Exchange implements Driver, ClientListener {
@@ -171,7 +165,7 @@ export class Exchange implements Driver, ClientListener {
     const verdict = this.#verdict ??= { status: 503 };
     this.#quietEchoes();
     if ("status" in verdict) {
-      context.pinStatus(c, verdict.status, STATUS_TEXTS[verdict.status]);
+      context.pinStatus(c, verdict.status);
       this.#unpatch = () => context.unpinStatus(c);
     } else if (verdict.failure instanceof Error) {
       const unwound = Promise.resolve().then(() => this.#unwound);
@@ -221,6 +215,17 @@ export class Exchange implements Driver, ClientListener {
 
   /** Hono catches what a handler throws, except a non-error in version 4: that is `escaped`. */
   #handlerEnded(escaped: unknown): void {
+    try {
+      this.#respond(escaped);
+    } catch (error) {
+      // A response that cannot be sent fails its request, and must not end the process.
+      this.#answer.reject(error);
+      this.owner.cancel(Cancellation.after(error));
+      this.#endBody();
+    }
+  }
+
+  #respond(escaped: unknown): void {
     const { c } = this;
     const thrown = escaped !== NOTHING ? escaped : c.error ?? NOTHING;
     this.#noteThrown(thrown);
@@ -229,8 +234,8 @@ export class Exchange implements Driver, ClientListener {
     this.owner.setDeadline(undefined);
     if (!this.#isCancelled) {
       this.#state = "sending";
-      this.#answer.resolve();
-      return Delivery.begin(this);
+      Delivery.begin(this);
+      return this.#answer.resolve();
     }
     if (c.finalized && c.res.status === 101 && this.delivery?.upgrade === undefined) {
       this.#unpatch?.();
@@ -248,7 +253,7 @@ export class Exchange implements Driver, ClientListener {
     this.#state = state;
     this.#unpatch?.();
     if ("status" in verdict) {
-      context.replaceResponse(this.c, verdict.status, STATUS_TEXTS[verdict.status]);
+      context.setStatus(this.c, verdict.status);
     } else if (!isSameFailure(shown, verdict.failure)) {
       context.replaceResponse(this.c, 500, null);
       this.#answer.reject(verdict.failure);
