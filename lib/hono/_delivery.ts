@@ -1,5 +1,5 @@
 import type { Context } from "hono";
-import { isBuffered } from "../base/_deno.ts";
+import { isBuffered, isClosed, isServed } from "../base/_deno.ts";
 import { incomingOf } from "../base/_other_servers.ts";
 import { NOTHING } from "../base/_values.ts";
 import type { Owner } from "../core/mod.ts";
@@ -86,6 +86,8 @@ export class Delivery implements TransferListener, Stallable {
     if (completion === undefined) {
       return whenTaken(c, (final) => !body.stream.locked && isBuffered(final) && body.drop());
     }
+    // Outer middleware has answered without waiting, and the completion may never settle.
+    if (isServed(c.req.raw) && isClosed(c.req.raw)) return body.drop();
     body.isForSocket = true;
     watch.responseBegan();
     completion.then(() => body.drop(), () => body.drop());

@@ -6,6 +6,7 @@ import { refusalOf, upgrade } from "../http/_handshake.ts";
 import { SocketTransfer } from "../http/_socket.ts";
 import { OLDEST_DENO } from "../http/_visit.ts";
 import type { Socket } from "../http/types.ts";
+import { completionOf } from "./_context.ts";
 import { Delivery } from "./_delivery.ts";
 import { exchangeFor, spawnProducer } from "./_producer.ts";
 import type { WebSocketOptions } from "./types.ts";
@@ -49,8 +50,9 @@ export function acceptWebSocket(
   }).then(() => transfer.end(true), () => transfer.end(false));
 
   Delivery.of(exchange).upgrade = () => {
+    const answered = completionOf(c);
     const { socket, response } = upgrade(exchange.visit?.request ?? request, protocol);
-    transfer.attach(socket);
+    transfer.attach(socket, answered);
     return { transfer, response };
   };
   return typed(c.body(null, 101));

@@ -1,3 +1,4 @@
+import { Timer } from "../base/_timer.ts";
 import { ignore } from "../base/_values.ts";
 import { echo, type Owner, type Scope } from "../core/mod.ts";
 import { Channel } from "../sync/channel.ts";
@@ -12,6 +13,8 @@ const BYTES_PER_MESSAGE = 256;
 const MAX_UNSENT_BYTES = 64 * 1024;
 /** Nor does it tell when it has drained. */
 const DRAIN_POLL_MS = 4;
+/** Nor that its client has left before the 101 went out. It then just never opens. */
+const OPENING_MS = 5_000;
 
 const CLOSE = { normal: 1000, goingAway: 1001, policy: 1008, failure: 1011 };
 
@@ -26,6 +29,7 @@ export class SocketTransfer implements Transfer {
   /** `undefined` while the client keeps up. */
   #stalls: number | undefined = undefined;
   #isClosing = false;
+  #opening: Timer | undefined = undefined;
 
   constructor(listener: TransferListener, server: Owner | undefined) {
     this.#listener = listener;
@@ -36,10 +40,19 @@ export class SocketTransfer implements Transfer {
     return this.#stalls === undefined ? 0 : ++this.#stalls;
   }
 
-  attach(webSocket: WebSocket): void {
+  /** `answered` settles once the server has the response. */
+  attach(webSocket: WebSocket, answered: Promise<void> | undefined): void {
     this.#webSocket = webSocket;
     webSocket.binaryType = "arraybuffer";
-    webSocket.onopen = () => this.opened.trySend();
+    const awaitOpening = () => {
+      if (this.#isClosing || webSocket.readyState !== WebSocket.CONNECTING) return;
+      this.#opening = new Timer(OPENING_MS, () => this.#drop(CLOSE.goingAway));
+    };
+    Promise.resolve(answered).then(awaitOpening, awaitOpening);
+    webSocket.onopen = () => {
+      this.#opening?.stop();
+      this.opened.trySend();
+    };
     webSocket.onmessage = ({ data }) =>
       this.#received(typeof data === "string" ? data : new Uint8Array(data));
     webSocket.onerror = () => this.#drop(CLOSE.normal);
@@ -103,7 +116,12 @@ export class SocketTransfer implements Transfer {
 
   #close(code: number, reason?: string): void {
     if (this.#isClosing) return;
-    this.#webSocket?.close(code, reason);
+    const webSocket = this.#webSocket;
+    const close = () => webSocket?.close(code, reason);
+    // Closed before it opens, Deno's socket would send no close and stay connected.
+    if (webSocket?.readyState === WebSocket.CONNECTING) webSocket.onopen = close;
+    else close();
+    this.#opening?.stop();
     this.#isClosing = true;
     this.#inbox.close();
   }

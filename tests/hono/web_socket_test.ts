@@ -2,6 +2,7 @@ import { acceptWebSocket, scoped } from "@corral/corral/hono";
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import { cors } from "hono/cors";
 import { connect, openSocket, testEverywhere, UPGRADE, urlOf } from "../support/http.ts";
+import { deno } from "../support/processes.ts";
 import { aborted, collectGarbage, forever } from "../support/tasks.ts";
 import { until } from "../support/upstream.ts";
 
@@ -108,4 +109,22 @@ testEverywhere("a socket that was cut off does not hold its request", async (t) 
   await client.readUntil("\r\n\r\n");
   client.leave();
   await until(() => collectGarbage().then(() => held.deref() === undefined));
+});
+
+testEverywhere("a socket whose request is cancelled before it opens is still closed", async (t) => {
+  t.app.use(async (c, next) => {
+    await next();
+    c.var.scope.cancel();
+  });
+  accepts(t.app, (_, s) => forever(s));
+  await using server = t.start();
+  const socket = await openSocket(server);
+  await until(() => socket.readyState === WebSocket.CLOSED);
+  assertEquals(await socket.closed, 1011);
+});
+
+// In a process of its own, since Deno never finishes such an upgrade.
+Deno.test("a client that leaves just before its upgrade leaves no scope open", async () => {
+  const { stdout } = await deno(["run", "-A", "tests/support/left_before_upgrade.ts"]);
+  assertMatch(stdout, /The scope has ended/);
 });

@@ -1,6 +1,6 @@
 import { scoped } from "@corral/corral/hono";
 import { assert, assertEquals } from "@std/assert";
-import { testEverywhere, urlOf } from "../support/http.ts";
+import { idleBody, testEverywhere, urlOf } from "../support/http.ts";
 import { forever } from "../support/tasks.ts";
 import { until } from "../support/upstream.ts";
 
@@ -57,3 +57,22 @@ testEverywhere("a route's timeout that has already passed gives 504", async (t) 
   const { status, headers } = await ask(server, "/");
   assertEquals([status, headers.get("x-trace")], [504, "a"]);
 });
+
+testEverywhere(
+  "a stream that comes after outer middleware has given up holds no scope",
+  async (t) => {
+    const answered = Promise.withResolvers();
+    let hasEnded = false;
+    t.app.use((_, next) => void next(), scoped({ onDisconnect: "finish" }));
+    t.app.get("/", async (c) => {
+      c.var.scope.defer(() => hasEnded = true);
+      await answered.promise;
+      return new Response(idleBody());
+    });
+    await using server = t.start({ grace: 0 });
+    assertEquals((await ask(server, "/")).status, 500);
+    assertEquals(t.errors.splice(0).length, 1);
+    answered.resolve();
+    await until(() => hasEnded);
+  },
+);
