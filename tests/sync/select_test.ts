@@ -47,9 +47,10 @@ Deno.test("the idle branch is taken only if nothing is ready, and starves no tim
   assertEquals((await select({ a: filled(1), idle })).key, "a");
   assertEquals((await select({ a: Promise.resolve(), idle })).key, "a");
   const channel = filled();
-  setTimeout(() => channel.trySend(1), 2);
   let idles = 0;
-  while ((await select({ channel, idle })).key === "idle") idles++;
+  while ((await select({ channel, idle })).key === "idle") {
+    if (idles++ === 0) setTimeout(() => channel.trySend(1), 2);
+  }
   assert(idles > 0);
 });
 
