@@ -1,6 +1,6 @@
 import { scoped } from "@corral/corral/hono";
 import { assert, assertEquals } from "@std/assert";
-import { idleBody, testEverywhere, urlOf } from "../support/http.ts";
+import { idleBody, LOCAL, testEverywhere, urlOf } from "../support/http.ts";
 import { forever } from "../support/tasks.ts";
 import { until } from "../support/upstream.ts";
 
@@ -22,7 +22,11 @@ testEverywhere("a handler that returns no Response fails its own request alone",
     c.var.scope.defer(() => ended++);
     return answers[c.req.param("index")];
   });
-  await using server = t.start();
+  // Deno's own `onError` prints past the console.
+  const onError = (error) => (t.errors.push(error), new Response(null, { status: 500 }));
+  await using server = t.backend === "Deno.serve"
+    ? Deno.serve({ ...LOCAL, onError }, t.app.fetch)
+    : t.start();
   for (const index of answers.keys()) {
     assertEquals((await ask(server, `/${index}`)).status, 500);
     await until(() => ended === index + 1);
