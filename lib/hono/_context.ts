@@ -100,8 +100,9 @@ export function pinStatus(c: Context, status: StopStatus): void {
   define(c, "res", {
     get: () => ownResponse(c),
     set(response: Response | undefined) {
-      if (response === undefined || isResponse(response)) assignResponse(c, response);
-      if (response !== undefined) pin();
+      if (response === undefined) return assignResponse(c, undefined);
+      if (isResponse(response)) assignResponse(c, response);
+      pin();
     },
   });
 }
