@@ -38,10 +38,7 @@ interface Builtins {
     readSync(fd: number, buffer: Uint8Array): number;
     readFileSync(path: string, encoding: "utf8"): string;
   };
-  "node:fs/promises": {
-    readdir(path: string): Promise<string[]>;
-    readFile(path: string, encoding: "utf8"): Promise<string>;
-  };
+  "node:fs/promises": { readFile(path: string, encoding: "utf8"): Promise<string> };
   "node:os": { readonly constants: { readonly signals: Record<string, number> } };
   "node:process": Emitter & {
     readonly platform: string;

@@ -1,6 +1,7 @@
-// Deno has `node:child_process` too, but that asks for the permission to read the environment.
+// Deno has Node's modules too. But `node:child_process` asks for the permission to read the
+// environment, and the first use of any of them runs pending microtasks, in the middle of a change.
 
-import type { Host, PipeWriter } from "./_host.ts";
+import type { Files, Host, PipeWriter } from "./_host.ts";
 
 const PERMISSIONS = ["read", "write", "net", "env", "sys", "run", "ffi"] as const;
 
@@ -17,6 +18,20 @@ function writerOf(pipe: WritableStream<Uint8Array>): PipeWriter {
     abort: () => writer.abort(),
   };
 }
+
+const files: Files = {
+  listSync: (folder) => Array.from(Deno.readDirSync(folder), ({ name }) => name),
+  readSync(file) {
+    try {
+      return Deno.readTextFileSync(file);
+    } catch (error) {
+      // Deno gives this one no code. It comes if a process ends while its file is being read.
+      const isGone = error instanceof Error && error.message.includes("(os error 3)");
+      throw isGone ? Object.assign(error, { code: "ESRCH" }) : error;
+    }
+  },
+  read: (file) => Deno.readTextFile(file),
+};
 
 export const denoHost: Host = {
   get isWindows() {
@@ -41,7 +56,7 @@ export const denoHost: Host = {
   signalGroup: (group, signal) => Deno.kill(-group, signal),
 
   // Deno lets nothing less than every permission read it.
-  canReadProc: () => PERMISSIONS.every((name) => isGranted({ name })),
+  procFiles: () => PERMISSIONS.every((name) => isGranted({ name })) ? files : undefined,
 
   probeHangup() {
     if (!denoHost.canSignalGroups()) return undefined;

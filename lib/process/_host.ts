@@ -34,6 +34,13 @@ export interface Child {
   kill(signal: Signal): void;
 }
 
+export interface Files {
+  listSync(folder: string): string[];
+  /** Its errors have a `code`, such as "ENOENT". */
+  readSync(file: string): string;
+  read(file: string): Promise<string>;
+}
+
 /** No member prompts for a permission, except `spawn` for its command. */
 export interface Host {
   readonly isWindows: boolean;
@@ -42,7 +49,8 @@ export interface Host {
   canSignalGroups(): boolean;
   /** Throws if nobody is there to get it. */
   signalGroup(group: number, signal: Signal): void;
-  canReadProc(): boolean;
+  /** The way to read `/proc`, where that can be done. */
+  procFiles(): Files | undefined;
   /** Whether the program was started with SIGHUP ignored, if there is a way to ask but `/proc`. */
   probeHangup(): boolean | undefined;
   variable(name: string): string | undefined;

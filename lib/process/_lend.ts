@@ -124,17 +124,17 @@ class Running {
     };
   }
 
-  /** Fails the streams at once, and begins to stop the group. */
+  /** Begins to stop the group, before the failure of its streams can let the scope end. */
   stop(reason: unknown): void {
-    this.#abandonStreams(reason);
     this.#stopped ??= this.#group.stop(this.#grace);
+    this.#abandonStreams(reason);
   }
 
   /** Closing stdin would let the command take a part for the whole. */
   #inputFailed(reason: unknown): void {
     if (this.#group.isGone) return;
-    for (const output of [this.#stdout, this.#stderr]) output?.abandon(reason);
     this.#stopped ??= this.#group.stop(this.#grace);
+    for (const output of [this.#stdout, this.#stderr]) output?.abandon(reason);
   }
 
   /** The pipes close last, or SIGPIPE would cut the command's cleanup short. */

@@ -2,7 +2,7 @@
 
 import { ignore } from "../base/_values.ts";
 import { builtin, type NodeReadable, type NodeWritable } from "./_builtins.ts";
-import type { Host, PipeReader, PipeWriter } from "./_host.ts";
+import type { Files, Host, PipeReader, PipeWriter } from "./_host.ts";
 import type { ProcessStatus, SignalName } from "./types.ts";
 
 const process = () => builtin("node:process");
@@ -63,6 +63,12 @@ function readerOf(pipe: NodeReadable): PipeReader {
   };
 }
 
+const files: Files = {
+  listSync: (folder) => builtin("node:fs").readdirSync(folder),
+  readSync: (file) => builtin("node:fs").readFileSync(file, "utf8"),
+  read: (file) => builtin("node:fs/promises").readFile(file, "utf8"),
+};
+
 export const nodeHost: Host = {
   get isWindows() {
     return process().platform === "win32";
@@ -105,7 +111,7 @@ export const nodeHost: Host = {
 
   signalGroup: (group, signal) => void process().kill(-group, signal),
 
-  canReadProc: () => process().platform === "linux",
+  procFiles: () => process().platform === "linux" ? files : undefined,
 
   probeHangup: () => undefined,
 

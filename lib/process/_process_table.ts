@@ -1,6 +1,6 @@
 // What Linux tells of processes, in `/proc`. Elsewhere, or without the permission, nothing is known.
 
-import { builtin } from "./_builtins.ts";
+import type { Files } from "./_host.ts";
 import { host } from "./_this_host.ts";
 
 export interface ProcessEntry {
@@ -16,9 +16,9 @@ export interface ProcessEntry {
 const READS_PER_TURN = 200;
 
 /** The text is empty if the process has gone. */
-function read(path: string): string {
+function read(files: Files, path: string): string {
   try {
-    return builtin("node:fs").readFileSync(`/proc/${path}`, "utf8");
+    return files.readSync(`/proc/${path}`);
   } catch (error) {
     // Another user's processes may be hidden.
     if (["ENOENT", "ESRCH", "EACCES", "EPERM"].includes(Object(error).code)) return "";
@@ -26,8 +26,8 @@ function read(path: string): string {
   }
 }
 
-function entryOf(pid: number): ProcessEntry | undefined {
-  const stat = read(`${pid}/stat`);
+function entryOf(files: Files, pid: number): ProcessEntry | undefined {
+  const stat = read(files, `${pid}/stat`);
   const [state, parent, group, session] = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
   if (stat === "" || state === "Z") return undefined;
   const isBusy = state === "R" || state === "D";
@@ -36,13 +36,14 @@ function entryOf(pid: number): ProcessEntry | undefined {
 
 /** Every process but the dead, which stay listed where the first process reaps no orphans. */
 export async function livingProcesses(): Promise<ProcessEntry[] | undefined> {
-  if (!host.canReadProc()) return undefined;
+  const files = host.procFiles();
+  if (files === undefined) return undefined;
   try {
     const living = [];
-    const names = await builtin("node:fs/promises").readdir("/proc");
+    const names = files.listSync("/proc");
     for (const [index, name] of names.filter((it) => /^\d+$/.test(it)).entries()) {
       if ((index + 1) % READS_PER_TURN === 0) await new Promise((resolve) => setTimeout(resolve));
-      const entry = entryOf(Number(name));
+      const entry = entryOf(files, Number(name));
       if (entry !== undefined) living.push(entry);
     }
     return living;
@@ -53,17 +54,18 @@ export async function livingProcesses(): Promise<ProcessEntry[] | undefined> {
 
 /** The groups of the descendants of `leader` that have stayed in its session. */
 export function groupsBelow(leader: number): number[] {
-  if (!host.canReadProc()) return [];
-  const family = childrenOf(leader);
-  for (const it of family) if (it.session === leader) family.push(...childrenOf(it.pid));
+  const files = host.procFiles();
+  if (files === undefined) return [];
+  const family = childrenOf(files, leader);
+  for (const it of family) if (it.session === leader) family.push(...childrenOf(files, it.pid));
   return family.filter((it) => it.session === leader).map(({ group }) => group);
 }
 
-function childrenOf(pid: number): ProcessEntry[] {
+function childrenOf(files: Files, pid: number): ProcessEntry[] {
   try {
-    const threads = builtin("node:fs").readdirSync(`/proc/${pid}/task`);
-    return threads.flatMap((it) => read(`${pid}/task/${it}/children`).match(/\d+/g) ?? [])
-      .flatMap((child) => entryOf(Number(child)) ?? []);
+    const threads = files.listSync(`/proc/${pid}/task`);
+    return threads.flatMap((it) => read(files, `${pid}/task/${it}/children`).match(/\d+/g) ?? [])
+      .flatMap((child) => entryOf(files, Number(child)) ?? []);
   } catch {
     return [];
   }
@@ -80,16 +82,16 @@ export async function familyOf(groups: ReadonlySet<number>): Promise<ProcessEntr
 
 /** A dead process has no arguments. */
 export async function hasArgument(pid: number, argument: string): Promise<boolean> {
-  const reading = builtin("node:fs/promises").readFile(`/proc/${pid}/cmdline`, "utf8");
-  return (await reading.catch(() => "")).split("\0").includes(argument);
+  const line = await host.procFiles()?.read(`/proc/${pid}/cmdline`).catch(() => "") ?? "";
+  return line.split("\0").includes(argument);
 }
 
 export function isHangupListedAsIgnored(): boolean | undefined {
-  if (!host.canReadProc()) return undefined;
+  const files = host.procFiles();
+  if (files === undefined) return undefined;
   try {
-    const status = builtin("node:fs").readFileSync("/proc/self/status", "utf8");
     // SIGHUP is the lowest bit of the mask.
-    return /^SigIgn:.*[13579bdf]$/m.test(status);
+    return /^SigIgn:.*[13579bdf]$/m.test(files.readSync("/proc/self/status"));
   } catch {
     return undefined;
   }

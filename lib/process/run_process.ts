@@ -13,7 +13,8 @@ import type { ProcessOptions, ProcessOutput } from "./types.ts";
  * import { assertRejects } from "@std/assert";
  *
  * const args = ["eval", "setInterval(() => {}, 1_000)"];
- * await assertRejects(() => runProcess(Deno.execPath(), { args, timeout: 50 }));
+ * const run = () => runProcess(Deno.execPath(), { args, timeout: 50 });
+ * await assertRejects(run, DOMException, "50 ms");
  * ```
  */
 export function runProcess(

@@ -123,3 +123,37 @@ Deno.test("all that main has printed reaches a slow reader before it exits", asy
   await using running = talker.start('"$@" 2>&1 | (sleep 0.5; grep -ci "error: the reason")');
   assertEquals([await running.exited, (await running.printed(/\d+/))[0]], [0, "1"]);
 });
+
+// Deno runs pending microtasks when a program first uses `Buffer` or one of Node's modules.
+const FIRST_STOPS = {
+  "a timeout": `runProcess("sh", { ...options, timeout: 200 })`,
+  "a signal whose listener is the first to use Buffer": `(() => {
+    const controller = new AbortController();
+    controller.signal.addEventListener("abort", () => Buffer.alloc(1));
+    setTimeout(() => controller.abort(), 200);
+    return runProcess("sh", { ...options, signal: controller.signal });
+  })()`,
+  "an input that fails": `runProcess("sh", {
+    ...options,
+    input: new ReadableStream({ start: (it) => void setTimeout(() => it.error(new Error()), 200) }),
+  })`,
+  "the abort of its stdin": `withProcess("sh", (child) => {
+    setTimeout(() => child.stdin.abort(new Error()), 200);
+    return child.stderr.text();
+  }, options)`,
+};
+
+for (const [cause, call] of Object.entries(FIRST_STOPS)) {
+  Deno.test(`a program that has done nothing else stops its command on ${cause}`, async () => {
+    await using fresh = await program(`const options = {
+        args: ["-c", "timeout 60 sleep 60 & echo pids $$ $!; wait"],
+        stdout: "inherit",
+      };
+      await ${call}.catch(() => console.log("stopped"));`);
+    await using running = fresh.start();
+    await running.printed(/stopped/);
+    const pids = running.output.match(/pids (\d+) (\d+)/)?.slice(1) ?? [];
+    assertEquals((await Promise.all(pids.map(isAlive))).filter(Boolean), []);
+    assertEquals(await running.exited, 0);
+  });
+}

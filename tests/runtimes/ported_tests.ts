@@ -6,8 +6,8 @@ import { dirname } from "node:path";
 import ts from "typescript";
 import { ROOT } from "../support/processes.ts";
 
-/** These are about Deno's permissions and tools. */
-const DENO_ALONE = /(permissions|bundling|program|types)_test/;
+/** These are about Deno's permissions, errors and tools. */
+const DENO_ALONE = /(permissions|bundling|deno_host|program|types)_test/;
 const FILES = globSync("tests/{process,workers,support}/*.ts", { cwd: ROOT.pathname }).sort();
 
 /** Each is a program, by its path in the project. */
