@@ -11,15 +11,19 @@ const HONO_WRAPPER = /hono.*[/\\]hono-base\.\w+:\d+$/;
 /** A bundle shows no caller in any stack, and must not pay for each promise. */
 const MAX_LOOKS = 32;
 
+interface V8 {
+  promiseHooks: { onInit(hook: () => void): () => void };
+}
+
 interface Globals {
-  process?: {
-    getBuiltinModule(id: "node:v8"): { promiseHooks: { onInit(hook: () => void): () => void } };
-  };
+  process?: { getBuiltinModule?(id: "node:v8"): V8 | undefined };
 }
 
 export class HandlerPlaces {
   /** Has every handler that was watched, also if it gave no place. */
   readonly #places = new WeakMap<object, string | undefined>();
+  /** Deno runs pending microtasks as it loads this, which must not happen within a request. */
+  readonly #v8 = (globalThis as Globals).process?.getBuiltinModule?.("node:v8");
   #stopWatching: () => void = ignore;
 
   placeOf(handler: object): string | undefined {
@@ -41,18 +45,16 @@ export class HandlerPlaces {
       const hasReturned = caller === 0 && isHonoChain(places[0]!) && chainsToEnter-- === 0;
       if (caller > 0 || hasReturned || ++looks === MAX_LOOKS) stop();
     };
-    const removals = [onUse(look), onNewPromise(look)];
+    const removals = [onUse(look), onNewPromise(this.#v8, look)];
     const stop = this.#stopWatching = () => removals.splice(0).forEach((remove) => remove());
     queueMicrotask(stop);
   }
 }
 
 /** Returns its removal. Bun and workerd have no such hook. */
-function onNewPromise(listener: () => void): () => void {
+function onNewPromise(v8: V8 | undefined, listener: () => void): () => void {
   try {
-    return (globalThis as Globals).process!.getBuiltinModule("node:v8").promiseHooks.onInit(
-      listener,
-    );
+    return v8!.promiseHooks.onInit(listener);
   } catch {
     return ignore;
   }
