@@ -208,11 +208,8 @@ export class Lease implements Queries, Lender {
     const line = this.#line;
     if (this.#state === "lent") this.#state = "committing";
     this.#overtime.after(PATIENCE_MS, () => this.#discard());
-    if (line.isBusy) {
-      const ready = line.untilReady();
-      do {
-        if (line.object?.isNeglected()) throw cannotCommit("a cursor or a stream was left open");
-      } while (!await within(PATIENCE_MS, ready));
+    if (line.isBusy && !await line.clears()) {
+      throw cannotCommit("a cursor or a stream was left open");
     }
     if (this.#state !== "committing") throw this.#loss ?? cannotCommit("the database is silent");
     if (this.#hasRefused) throw cannotCommit("a query came after the work had ended");

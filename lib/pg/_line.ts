@@ -65,6 +65,17 @@ export class Line {
     await this.#untilDrained();
   }
 
+  /** Waits as `untilReady` does, but says no once the program neglects a cursor or a stream. */
+  async clears(): Promise<boolean> {
+    const ready = this.untilReady();
+    let idleMs = 0;
+    do {
+      this.object?.dropRestOnceDestroyed();
+      idleMs = this.object?.isNeglected() ? idleMs + SETTLE_MS : 0;
+    } while (idleMs < PATIENCE_MS && !await within(SETTLE_MS, ready));
+    return idleMs < PATIENCE_MS;
+  }
+
   #untilDrained(): Promise<void> | undefined {
     if (this.#isCut || this.#client.readyForQuery !== false) return undefined;
     return this.#drained ??= new Promise((resolve) => {

@@ -295,7 +295,7 @@ testWithPostgres("cursors and streams", async (postgres, t) => {
   });
 });
 
-testWithPostgres("a query gets its turn behind a COPY TO that was left", async (postgres) => {
+testWithPostgres("a query or a commit follows a COPY TO that was left", async (postgres) => {
   await using pool = postgres.pool({ max: 1 });
   const copy = (db) => db.query(copyTo("copy (select generate_series(1, 500000)) to stdout"));
   const leave = async (rows) => {
@@ -308,6 +308,8 @@ testWithPostgres("a query gets its turn behind a COPY TO that was left", async (
     (db) => Promise.all([one(db), leave(copy(db)), one(db)]).then(([, , n]) => n),
   ];
   for (const work of orders) assertEquals(await withClient(pool, work), 1);
+  await transaction(pool, (db) => db.query("create table saved ()").then(() => leave(copy(db))));
+  assertEquals(await postgres.rows("table saved"), []);
   await assertWhole(postgres, pool);
 });
 
