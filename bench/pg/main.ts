@@ -1,4 +1,4 @@
-// deno task bench:pg [--write]. It starts a PostgreSQL of its own on loopback, and takes a minute.
+// deno task bench:pg [--write]. It starts a PostgreSQL of its own on loopback, and takes two minutes.
 
 import { scoped, type ScopeEnv } from "@corral/corral/hono";
 import { withClient } from "@corral/corral/pg";
@@ -10,6 +10,8 @@ interface Postgres extends AsyncDisposable {
   pool(options: pg.PoolConfig): pg.Pool & AsyncDisposable;
   untilActive(count: number): Promise<void>;
 }
+
+const [WARM_UP_ROUNDS, ROUNDS] = [10, 151];
 
 // The tests' helpers have no types.
 const helpers = import.meta.resolve("../../tests/support/databases.ts");
@@ -26,12 +28,20 @@ async function overhead(): Promise<string> {
     );
     return performance.now() - start;
   };
+  const plain = () => time(() => pool.query("select 1"));
+  const lent = () => time(() => withClient(pool, (db) => db.query("select 1")));
   const ratios = [];
-  for (let round = 0; round < 25; round++) {
-    const plain = await time(() => pool.query("select 1"));
-    ratios.push(plain / await time(() => withClient(pool, (db) => db.query("select 1"))));
+  // The median of a few dozen rounds varies by a tenth from run to run.
+  for (const _ of range(WARM_UP_ROUNDS + ROUNDS)) {
+    const [first, second, third, fourth] = [
+      await plain(),
+      await lent(),
+      await lent(),
+      await plain(),
+    ];
+    ratios.push((first + fourth) / (second + third));
   }
-  return `${median(ratios.slice(4)).toFixed(2)}×`;
+  return `${median(ratios.slice(WARM_UP_ROUNDS)).toFixed(2)}×`;
 }
 
 /** A server whose handler runs one query of `seconds`, and tells `ended` how long that took. */
