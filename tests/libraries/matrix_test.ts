@@ -151,9 +151,8 @@ for (const [name, library] of Object.entries(LIBRARIES)) {
   }
 }
 
-// When this fails, Deno has mended it, and `dropsResponse` can go.
-Deno.test("with no scope, fetch goes on after an abort once its Response is collected", async () => {
-  await using upstream = startUpstream();
+/** Aborts a fetch of which only the body's reader is left. */
+async function abortLoneReader(fetch, upstream) {
   const controller = new AbortController();
   const reader = await fetch(`${upstream.url}/endless`, controller)
     .then(({ body }) => body.getReader());
@@ -161,6 +160,13 @@ Deno.test("with no scope, fetch goes on after an abort once its Response is coll
   await settle();
   await collect();
   controller.abort();
+  return { reader, reason: controller.signal.reason };
+}
+
+// When this fails, Deno has mended it, and `dropsResponse` can go.
+Deno.test("with no scope, fetch goes on after an abort once its Response is collected", async () => {
+  await using upstream = startUpstream();
+  const { reader } = await abortLoneReader(fetch, upstream);
   await upstream.send("4\r\nlate\r\n");
   assertEquals(new TextDecoder().decode((await reader.read()).value), "late");
   await reader.cancel();
@@ -170,13 +176,7 @@ Deno.test("with no scope, fetch goes on after an abort once its Response is coll
 Deno.test("the fetch of docs/limits.md keeps a lone reader cancellable", async () => {
   const { keepingFetch } = await importDocs("docs/limits.md");
   await using upstream = startUpstream();
-  const controller = new AbortController();
-  const reader = await keepingFetch(`${upstream.url}/endless`, controller)
-    .then(({ body }) => body.getReader());
-  await reader.read();
-  await settle();
-  await collect();
-  controller.abort();
+  const { reader, reason } = await abortLoneReader(keepingFetch, upstream);
   await upstream.sawClosed(1);
-  assertEquals(await reader.closed.catch((error) => error), controller.signal.reason);
+  assertEquals(await reader.closed.catch((error) => error), reason);
 });

@@ -1,28 +1,9 @@
 import { assertEquals } from "@std/assert";
 import { startGateway } from "../support/gateway.ts";
 import { connect, get, postShapes } from "../support/http.ts";
-import { launch, ROOT, tempDir, testWith } from "../support/processes.ts";
-import { startUpstream, until } from "../support/upstream.ts";
-
-/** nginx with the config that the docs ship, moved to the ports of this test. */
-async function startNginx(nginx, folder, replicas) {
-  const probe = Deno.listen({ hostname: "127.0.0.1", port: 0 });
-  const { port } = probe.addr;
-  const ports = { 8001: replicas[0].port, 8002: replicas[1].port, 8080: `127.0.0.1:${port}` };
-  const site = (await Deno.readTextFile(new URL("docs/nginx.conf", ROOT)))
-    .replace(/8001|8002|8080/g, (shipped) => ports[shipped]);
-  const temps = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
-    .map((kind) => `${kind}_temp_path ${folder}/${kind};`).join("");
-  await Deno.writeTextFile(
-    `${folder}/nginx.conf`,
-    `daemon off; master_process off; pid ${folder}/pid; error_log stderr; events {}
-    http { access_log off; ${temps}\n${site} }`,
-  );
-  probe.close();
-  const process = launch(nginx, ["-e", "stderr", "-c", `${folder}/nginx.conf`]);
-  await until(() => connect(port).then((client) => (client.leave(), true), () => false), "nginx");
-  return Object.assign(process, { port });
-}
+import { tempDir, testWith } from "../support/processes.ts";
+import { startUpstream } from "../support/upstream.ts";
+import { startNginx } from "./support.ts";
 
 testWith("nginx", "two replicas behind nginx", async (nginx, t) => {
   await using folder = await tempDir();
