@@ -42,6 +42,8 @@ export interface Submittable extends Partial<Emitter> {
   callback?: unknown;
   submit(connection: Connection): unknown;
   handleError(error: unknown, connection: unknown): void;
+  /** A cursor has it, and a readable stream. */
+  readonly read?: unknown;
   /** That of a cursor. */
   state?: string;
   /** The cursor that a stream of rows is built on. */

@@ -15,7 +15,7 @@
 import { within } from "../base/_timer.ts";
 import { nextTurn, rejected } from "../base/_turns.ts";
 import { ignore, NOTHING } from "../base/_values.ts";
-import { type Owner, ScopeClosedError } from "../core/mod.ts";
+import { type Owner, ScopeClosedError, scopeOf } from "../core/mod.ts";
 import { echo } from "../errors/mod.ts";
 import type { DriverClient, Submittable } from "./_driver.ts";
 import { LentClient, type Queries } from "./_lent_client.ts";
@@ -23,6 +23,7 @@ import { Line, PATIENCE_MS, SETTLE_MS } from "./_line.ts";
 import type { Overtime } from "./_overtime.ts";
 import { type Lender, QueryObject } from "./_query_object.ts";
 import { Session } from "./_session.ts";
+import { Writes } from "./_writes.ts";
 
 type State = "lent" | "stopping" | "committing" | "returning" | "returned" | "discarded";
 
@@ -31,6 +32,7 @@ const FIRST_CHECK_MS = 500;
 
 const QUERY = { label: "query", ended: ignore };
 
+const LEFT_OPEN = "a cursor or a stream was left open";
 const scopeEnded = () => new ScopeClosedError("Cannot query: the client's scope has ended");
 
 export class Lease implements Queries, Lender {
@@ -50,6 +52,7 @@ export class Lease implements Queries, Lender {
   #isListening = false;
   /** The latest cursor or stream from before the cleanups. */
   #objectOfWork: QueryObject | undefined = undefined;
+  #writes: Writes | undefined = undefined;
 
   constructor(client: DriverClient, owner: Owner, overtime: Overtime, socketFactory: unknown) {
     this.#client = client;
@@ -100,6 +103,16 @@ export class Lease implements Queries, Lender {
       ? this.#inTurn(() => this.#line.lendTo(object))
       : this.#refuse(undefined);
     turn.catch((error) => object.abort(error));
+    if (object.isReadable || this.#owner.isClosed) return;
+    if (this.#writes === undefined) scopeOf(this.#owner).defer(() => this.#finishWrites());
+    (this.#writes ??= new Writes()).add(object, turn);
+  }
+
+  /** As any query, one that writes runs to its end even if nobody awaits it. */
+  async #finishWrites(): Promise<void> {
+    if (!this.#takesQueries || await this.#writes!.finish(this.#line)) return;
+    const reason = this.#loss ?? this.#overtime.reason;
+    throw reason === NOTHING ? new Error(`Cannot finish a write: ${LEFT_OPEN}`) : reason;
   }
 
   get #takesQueries(): boolean {
@@ -155,7 +168,7 @@ export class Lease implements Queries, Lender {
 
   stop(reason: unknown): void {
     if (this.#state !== "lent") return;
-    this.#lent.failListeners(reason);
+    this.#lent.failWaits(reason);
     this.#stopQuery();
   }
 
@@ -189,7 +202,9 @@ export class Lease implements Queries, Lender {
       this.#loss = error === undefined ? undefined : this.#session.lastError ?? error;
     }
     this.#discard();
-    if (isWanted && this.#loss !== undefined) this.#owner.fail(this.#loss);
+    if (!isWanted || this.#loss === undefined) return;
+    this.#lent.failWaits(this.#loss, true);
+    this.#owner.fail(this.#loss);
   };
 
   #discard(): void {
@@ -208,9 +223,7 @@ export class Lease implements Queries, Lender {
     const line = this.#line;
     if (this.#state === "lent") this.#state = "committing";
     this.#overtime.after(PATIENCE_MS, () => this.#discard());
-    if (line.isBusy && !await line.clears()) {
-      throw cannotCommit("a cursor or a stream was left open");
-    }
+    if (line.isBusy && !await line.clears()) throw cannotCommit(LEFT_OPEN);
     if (this.#state !== "committing") throw this.#loss ?? cannotCommit("the database is silent");
     if (this.#hasRefused) throw cannotCommit("a query came after the work had ended");
     if (this.#session.isOutsideTransaction) {

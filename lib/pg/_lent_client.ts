@@ -1,4 +1,5 @@
 import type { DriverClient, Listener, Submittable } from "./_driver.ts";
+import { ErrorListeners } from "./_error_listeners.ts";
 
 /** What the client that the user holds needs of its lease. */
 export interface Queries {
@@ -59,12 +60,20 @@ export class LentClient implements ProxyHandler<DriverClient> {
     return earlier ? this.#client.rawListeners(event).filter((it) => !earlier.has(it)) : [];
   }
 
-  /** Ends a wait for a notification, as `once` and `on` of `node:events` make, by its error event. */
-  failListeners(reason: unknown): void {
-    if (this.#listenersOfUser("notification").length === 0) return;
-    for (const listener of this.#listenersOfUser("error")) {
-      queueMicrotask(() => Reflect.apply(listener, this.db, [reason]));
-    }
+  /**
+   * Ends the waits for a notification, now and later, by the error event that `once` and `on` of
+   * `node:events` heed. Of a lost connection the driver itself tells those that wait now.
+   */
+  failWaits(reason: unknown, isLoss = false): void {
+    const isWaiting = () => this.#listenersOfUser("notification").length > 0;
+    // By way of `db`, what this adds to the client is removed with the user's listeners.
+    const waits = new ErrorListeners(
+      this.db,
+      () => isWaiting() ? this.#listenersOfUser("error") : [],
+    );
+    if (isLoss) waits.countAsTold();
+    else queueMicrotask(() => waits.tell(reason));
+    waits.tellLater(reason);
   }
 
   /** They would hear the next user's notices and notifications. */

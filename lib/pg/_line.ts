@@ -65,9 +65,8 @@ export class Line {
     await this.#untilDrained();
   }
 
-  /** Waits as `untilReady` does, but says no once the program neglects a cursor or a stream. */
-  async clears(): Promise<boolean> {
-    const ready = this.untilReady();
+  /** Waits for `ready`, but says no once the program neglects a cursor or a stream. */
+  async clears(ready: Promise<unknown> = this.untilReady()): Promise<boolean> {
     let idleMs = 0;
     do {
       this.object?.dropRestOnceDestroyed();

@@ -4,6 +4,7 @@
 
 import { ignore } from "../base/_values.ts";
 import type { Connection, Listener, Submittable } from "./_driver.ts";
+import { ObjectEvents } from "./_object_events.ts";
 
 /** What a query object needs of its lease. */
 export interface Lender {
@@ -26,6 +27,7 @@ export class QueryObject {
   readonly #connection: Connection | undefined;
   readonly #guarded: Connection | undefined;
   readonly #lender: Lender;
+  readonly #events: ObjectEvents;
   /** The object's waits for the end of its query. */
   readonly #waits: Listener[] = [];
   #isAnswerDue = false;
@@ -41,6 +43,7 @@ export class QueryObject {
     this.#connection = connection;
     this.#guarded = connection && this.#guard(connection);
     this.#lender = lender;
+    this.#events = new ObjectEvents(object);
     this.forDriver = new Proxy(object, { get: (_, key) => this.#memberForDriver(key) });
   }
 
@@ -84,6 +87,21 @@ export class QueryObject {
 
   get isWritable(): boolean {
     return this.#object.writableEnded !== undefined;
+  }
+
+  get isReadable(): boolean {
+    return !this.isWritable && this.#object.read !== undefined;
+  }
+
+  /** Whether one that is not readable has all its data, or a source for it. */
+  get isFed(): boolean {
+    const { writableEnded = true, destroyed } = this.#object;
+    return !destroyed && (writableEnded || this.#events.hasSource);
+  }
+
+  /** Whether it was cut short, as opposed to being refused by the database. */
+  get hasFailed(): boolean {
+    return this.#hasFailed;
   }
 
   /** Whether the database has been waiting for the program ever since this was last asked. */
@@ -149,10 +167,7 @@ export class QueryObject {
     if (this.isWritable) object.destroy?.(error);
     this.#tell(error);
     object.destroy?.(error);
-    object.on?.("newListener", (event: string, listener: (error: unknown) => void) => {
-      if (event !== "error") return;
-      queueMicrotask(() => object.listeners!("error").includes(listener) && listener(error));
-    });
+    this.#events.fail(error);
   }
 
   #tell(error: unknown): void {

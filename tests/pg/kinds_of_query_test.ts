@@ -1,6 +1,8 @@
 // Every kind of query, in every phase, meets every end.
 
 import { on, once } from "node:events";
+import { createInterface } from "node:readline";
+import { PassThrough, Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import { ScopeClosedError } from "@corral/corral";
 import { transaction, withClient } from "@corral/corral/pg";
@@ -10,7 +12,7 @@ import { from as copyFrom, to as copyTo } from "pg-copy-streams";
 import Cursor from "pg-cursor";
 import QueryStream from "pg-query-stream";
 import { testWithPostgres } from "../support/databases.ts";
-import { aborted, orNothing, rejection } from "../support/tasks.ts";
+import { aborted, orNothing, rejection, settle } from "../support/tasks.ts";
 import { until } from "../support/upstream.ts";
 import { assertWhole, endSessions, SLOW, startProxy } from "./support.ts";
 
@@ -80,6 +82,10 @@ const KINDS = {
     phase.idle();
     await drain(rows);
   },
+  "a COPY TO that is read by lines": (db, phase) => {
+    phase.running();
+    return drain(createInterface({ input: db.query(copyTo(`copy (${SLOW}) to stdout`)) }));
+  },
   "a COPY FROM whose source is quiet": (db, phase, s) =>
     pipeline(async function* () {
       yield "1\n";
@@ -92,6 +98,26 @@ const KINDS = {
     sink.write("1\n");
     await phase.idle();
     while (true) if (!sink.write("2\n".repeat(10_000))) await once(sink, "drain");
+  },
+  "a COPY FROM between two callbacks": async (db, phase) => {
+    const sink = db.query(copyFrom("copy numbers from stdin")).on("error", () => {});
+    await callingBack((done) => sink.write("1\n", done));
+    await phase.idle();
+    while (true) await callingBack((done) => sink.write("2\n", done));
+  },
+  "a COPY FROM whose callback waits for room": async (db, phase) => {
+    const text = "copy numbers from stdin where pg_sleep(60) is null";
+    const sink = db.query(copyFrom(text)).on("error", () => {});
+    await callingBack((done) => sink.write("1\n", done));
+    const written = callingBack((done) => sink.write("2\n".repeat(2 ** 24), done));
+    phase.running();
+    await written;
+    await callingBack((done) => sink.end(done));
+  },
+  "a LISTEN between two waits": async (db, phase) => {
+    await db.query("listen news");
+    await phase.idle();
+    await once(db, "notification");
   },
   "a LISTEN": async (db, phase) => {
     const notifications = on(db, "notification");
@@ -266,6 +292,47 @@ testWithPostgres("cursors and streams", async (postgres, t) => {
     }));
     assertMatch(error.message, /Query read timeout/);
     await assertWhole(postgres, pool);
+  });
+
+  await step("each listener of a stream hears of its failure once", async (pool) => {
+    const makers = [
+      () => copyTo(`copy (${SLOW}) to stdout`).resume(),
+      () => copyFrom("copy numbers from stdin"),
+      () => copyFrom("copy numbers from stdin where pg_sleep(60) is null").end("1\n"),
+      () => new QueryStream(SLOW).resume(),
+    ];
+    for (const make of makers) {
+      for (const hit of [(s) => s.cancel(), () => endSessions(postgres)]) {
+        const heard = [];
+        await rejection(withClient(pool, async (db, s) => {
+          const stream = db.query(make()).on("error", () => heard.push("early"));
+          s.signal.addEventListener("abort", () => stream.on("error", () => heard.push("late")));
+          await postgres.untilActive(1);
+          await hit(s);
+          await aborted(s.signal);
+        }));
+        await settle();
+        assertEquals(heard.sort(), ["early", "late"]);
+        await postgres.untilActive(0);
+      }
+    }
+  });
+
+  await step("a write that nobody awaits runs to its end, or fails the call", async (pool) => {
+    await postgres.rows("create table slow (n int check (pg_sleep(n / 1000.0) is not null))");
+    const copy = (db) => db.query(copyFrom("copy slow from stdin"));
+    await withClient(pool, (db) => void copy(db).end("201\n"));
+    await withClient(pool, (db) => void Readable.from(["202\n"]).pipe(copy(db)));
+    await withClient(pool, (db) => void db.query(new pg.Query("insert into slow values (203)")));
+    // This one was never ended, so its program has given it up.
+    await withClient(pool, (db) => void copy(db).write("204\n"));
+    const errors = [
+      await rejection(withClient(pool, (db) => void copy(db).end("205\nword\n"))),
+      await rejection(withClient(pool, (db) => void copy(db).end("60000\n"), { timeout: 100 })),
+      await rejection(withClient(pool, (db) => void new PassThrough().pipe(copy(db)))),
+    ];
+    assertMatch(errors.join("\n"), /invalid input.*\nTimeoutError.*\n.*left open/);
+    assertEquals((await postgres.rows("table slow")).map(({ n }) => n), [201, 202, 203]);
   });
 
   await step("a stream that outlasts its scope fails", async (pool) => {
