@@ -9,6 +9,7 @@ interface Emitter {
 export interface NodeWritable extends Emitter {
   readonly writableLength: number;
   write(chunk: Uint8Array, done: (error?: Error | null) => void): unknown;
+  _final?(done: () => void): void;
   end(): unknown;
   destroy(): unknown;
 }
@@ -42,6 +43,7 @@ interface Builtins {
   "node:os": { readonly constants: { readonly signals: Record<string, number> } };
   "node:process": Emitter & {
     readonly platform: string;
+    readonly versions: { readonly bun?: string };
     readonly env: Record<string, string | undefined>;
     readonly stdout: NodeWritable;
     readonly stderr: NodeWritable;

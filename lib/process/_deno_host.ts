@@ -2,6 +2,7 @@
 // environment, and the first use of any of them runs pending microtasks, in the middle of a change.
 
 import type { Files, Host, PipeWriter } from "./_host.ts";
+import type { ProcessStatus } from "./types.ts";
 
 const PERMISSIONS = ["read", "write", "net", "env", "sys", "run", "ffi"] as const;
 
@@ -17,6 +18,13 @@ function writerOf(pipe: WritableStream<Uint8Array>): PipeWriter {
     close: () => writer.close(),
     abort: () => writer.abort(),
   };
+}
+
+/** Deno has no names for the real-time signals, and rejects the status of a child that one ends. */
+function statusOfUnnamedSignal(error: Error): ProcessStatus {
+  const [, number] = /^Invalid signal ?: (\d+)/.exec(error.message) ?? [];
+  if (number === undefined) throw error;
+  return { success: false, code: 128 + Number(number), signal: null };
 }
 
 const files: Files = {
@@ -42,11 +50,17 @@ export const denoHost: Host = {
     const child = new Deno.Command(command, options).spawn();
     return {
       pid: child.pid,
-      status: child.status,
+      status: child.status.catch(statusOfUnnamedSignal),
       stdin: options.stdin === "piped" ? writerOf(child.stdin) : undefined,
       stdout: options.stdout === "piped" ? child.stdout.getReader() : undefined,
       stderr: options.stderr === "piped" ? child.stderr.getReader() : undefined,
-      kill: (signal) => child.kill(signal),
+      kill(signal) {
+        try {
+          child.kill(signal);
+        } catch {
+          // It has ended.
+        }
+      },
     };
   },
 

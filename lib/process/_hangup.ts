@@ -22,6 +22,10 @@ export function keepIgnoringHangups(): boolean {
   return isIgnored;
 }
 
+export function isIgnoringHangups(): boolean {
+  return isIgnored === true;
+}
+
 function wasHangupIgnored(): boolean {
   const answer = isHangupListedAsIgnored() ?? host.probeHangup();
   // Node resets every signal as it starts, so its "no" says nothing.

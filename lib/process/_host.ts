@@ -31,6 +31,7 @@ export interface Child {
   readonly stdin: PipeWriter | undefined;
   readonly stdout: PipeReader | undefined;
   readonly stderr: PipeReader | undefined;
+  /** Does nothing once it has ended. */
   kill(signal: Signal): void;
 }
 

@@ -3,6 +3,7 @@
 import { badValue, checkDuration, checkType } from "../base/_check.ts";
 import { ignore } from "../base/_values.ts";
 import { checkJoinOptions, ownerOf, type Scope, scope, ScopeClosedError } from "../core/mod.ts";
+import { isIgnoringHangups } from "./_hangup.ts";
 import type { Child } from "./_host.ts";
 import { checkInput, Input } from "./_input.ts";
 import { Output } from "./_output.ts";
@@ -55,7 +56,8 @@ export function lendProcess<T>(
     stdin = terms === "loan" || input !== undefined ? "piped" : "null",
     stdout = "piped",
     stderr = "piped",
-    detached = host.canSignalGroups(),
+    // A listener keeps the program alive through a hangup, but its children do not inherit that.
+    detached = host.canSignalGroups() || isIgnoringHangups(),
   } = rest;
   let hasBegun = false;
 
@@ -132,7 +134,7 @@ class Running {
 
   /** Closing stdin would let the command take a part for the whole. */
   #inputFailed(reason: unknown): void {
-    if (this.#group.isGone) return;
+    if (this.#group.hasEnded) return;
     this.#stopped ??= this.#group.stop(this.#grace);
     for (const output of [this.#stdout, this.#stderr]) output?.abandon(reason);
   }
@@ -140,7 +142,7 @@ class Running {
   /** The pipes close last, or SIGPIPE would cut the command's cleanup short. */
   async end(terms: Terms): Promise<void> {
     const reason = new ScopeClosedError("Cannot use the command's streams: its scope has ended");
-    if (terms === "loan" && !this.#group.isGone) this.stop(reason);
+    if (terms === "loan") this.stop(reason);
     await this.#stopped;
     await this.#group.release();
     this.#abandonStreams(reason);

@@ -63,6 +63,14 @@ function readerOf(pipe: NodeReadable): PipeReader {
   };
 }
 
+/** What a pipe has no room for is queued, and `exit` drops that. */
+async function flush(stream: NodeWritable): Promise<void> {
+  if (stream.writableLength > 0) await writerOf(stream).write(new Uint8Array()).catch(ignore);
+  // Bun has a queue of its own behind that, which this hook empties. Node's would close the pipe.
+  if (process().versions.bun === undefined) return;
+  await new Promise<void>((resolve) => stream._final ? stream._final(() => resolve()) : resolve());
+}
+
 const files: Files = {
   listSync: (folder) => builtin("node:fs").readdirSync(folder),
   readSync: (file) => builtin("node:fs").readFileSync(file, "utf8"),
@@ -127,13 +135,7 @@ export const nodeHost: Host = {
     return () => process().off("exit", listener);
   },
 
-  // Node queues what a pipe has no room for, and `exit` drops that.
-  flush: () =>
-    Promise.all(
-      [process().stdout, process().stderr].map((stream) =>
-        stream.writableLength > 0 && writerOf(stream).write(new Uint8Array()).catch(ignore)
-      ),
-    ),
+  flush: () => Promise.all([process().stdout, process().stderr].map(flush)),
 
   exit: (code) => process().exit(code),
 };

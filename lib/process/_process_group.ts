@@ -1,17 +1,14 @@
 import { within } from "../base/_timer.ts";
 import { guard, GUARD_NAME } from "./_guard.ts";
-import type { Child, Signal } from "./_host.ts";
-import {
-  familyOf,
-  groupsBelow,
-  hasArgument,
-  livingProcesses,
-  type ProcessEntry,
-} from "./_process_table.ts";
+import type { Child } from "./_host.ts";
+import { familyOf, hasArgument, type ProcessEntry } from "./_process_table.ts";
+import { Session } from "./_session.ts";
 import { host } from "./_this_host.ts";
 
 /** Nothing tells of the end of a process that is not one's own child. */
 const POLL_MS = 10;
+/** Looking at every process is dear, and most calls have ended this long after their cue. */
+const LOOK_MS = 50;
 /** How long killed processes get to vanish. */
 const VANISH_MS = 200;
 /** How long the guards of killed programs get to do their work, one after the other. */
@@ -19,90 +16,93 @@ const GUARDS_MS = 1_000;
 /** How long a program that is about to be killed gets to tell its guard of a new command. */
 const HANDOVER_MS = 300;
 
-/** A child, with the process group that it leads if it does. It dies with the program. */
+/** A child, with the session that it leads if it does. It dies with the program. */
 export class ProcessGroup {
   static readonly #held = new Set<ProcessGroup>();
   static #stopListeningForExit: () => void;
 
   readonly #child: Child;
-  readonly #leadsGroup: boolean;
+  readonly #session: Session | undefined;
   readonly #unguard: (() => Promise<void>) | undefined;
-  /** Its own, and once it is stopped those that it has made, as `timeout` and some shells do. */
-  readonly #groups = new Set<number>();
-  #unguarded: Promise<void> | undefined = undefined;
-  /** Once a group is empty, its id may become a stranger's. */
-  #isGone = false;
+  #hasEnded = false;
+  #lookTimer: ReturnType<typeof setTimeout> | undefined = undefined;
+  #look: Promise<void> | undefined = undefined;
+  #released: Promise<unknown> | undefined = undefined;
 
-  constructor(child: Child, leadsGroup: boolean) {
+  constructor(child: Child, leadsSession: boolean) {
     this.#child = child;
-    this.#leadsGroup = leadsGroup;
-    if (leadsGroup) this.#groups.add(child.pid);
-    this.#unguard = leadsGroup ? guard(child.pid) : undefined;
+    this.#session = leadsSession ? new Session(child.pid) : undefined;
+    this.#unguard = leadsSession ? guard(child.pid) : undefined;
     const held = ProcessGroup.#held;
     if (held.add(this).size === 1) {
       ProcessGroup.#stopListeningForExit = host.onExit(() => {
-        for (const group of held) group.#send("SIGKILL");
+        for (const group of held) group.#kill();
       });
     }
-    child.status.then(() => {
-      if (!leadsGroup || !this.#send("SIGCONT")) this.release();
-    });
+    child.status.then(() => this.#childEnded());
   }
 
-  /** Whether the child has ended, and has left nothing in its group. */
-  get isGone(): boolean {
-    return this.#isGone;
+  /** Whether the child has ended, and has left nothing in its own group. */
+  get hasEnded(): boolean {
+    return this.#hasEnded;
   }
 
-  /** Asks the group to end, forces it after `grace`, and waits. */
+  /** Asks all of it to end, forces it after `grace`, and waits. */
   async stop(grace: number): Promise<void> {
-    if (this.#isGone) return;
-    this.#findGroups();
-    this.#send("SIGTERM");
-    if (this.#leadsGroup) this.#send("SIGCONT");
-    if (await this.#endsWithin(grace)) return;
+    if (this.#released) return;
+    const session = this.#session;
+    if (session) session.askToEnd();
+    else this.#child.kill("SIGTERM");
+    // While the child lingers, the groups that it has disowned are due their SIGTERM.
+    const lull = Math.min(grace, LOOK_MS);
+    if (!await within(lull, this.#child.status)) await this.#isEmpty();
+    if (await this.#endsWithin(grace - lull)) return;
+    await this.#isEmpty();
     // After the kill, nothing shows whose they were.
-    this.#findGroups();
-    const guards = await (this.#leadsGroup ? guardsBelow(this.#groups) : []);
-    this.#send("SIGKILL");
+    const guards = await (session ? guardsBelow(session.groups) : []);
+    this.#kill();
     await this.#child.status;
-    await this.#endsWithin(VANISH_MS);
+    // A group may have been made since the last look.
+    await poll(performance.now() + VANISH_MS, () => this.#isEmpty().finally(() => this.#kill()));
     await poll(performance.now() + GUARDS_MS, async () => (await guardsAmong(guards)).length === 0);
   }
 
-  /** From now on the group gets no signal. What is left of it runs on. */
-  release(): Promise<void> | undefined {
-    this.#isGone = true;
+  /** From now on it gets no signal. What is left of it runs on. */
+  release(): Promise<unknown> {
+    clearTimeout(this.#lookTimer);
     if (ProcessGroup.#held.delete(this) && ProcessGroup.#held.size === 0) {
       ProcessGroup.#stopListeningForExit();
     }
-    return this.#unguarded ??= this.#unguard?.();
+    return this.#released ??= Promise.all([this.#unguard?.(), this.#look]);
   }
 
-  /** Says whether anybody was there to get it. */
-  #send(signal: Signal): boolean {
-    if (this.#isGone) return false;
-    if (!this.#leadsGroup) return succeeds(() => this.#child.kill(signal));
-    for (const group of this.#groups) {
-      if (!succeeds(() => host.signalGroup(group, signal))) this.#groups.delete(group);
+  /** The id of an empty session may become a stranger's, so that is let go of before the call ends. */
+  #childEnded(): void {
+    if (!this.#session || this.#released) {
+      this.#hasEnded = true;
+      return void this.release();
     }
-    return this.#groups.size > 0;
+    this.#hasEnded = !this.#session.send("SIGCONT");
+    if (!this.#hasEnded) return;
+    this.#lookTimer = setTimeout(() => {
+      this.#look = this.#isEmpty().then((isEmpty) => void (isEmpty && this.release()));
+    }, LOOK_MS);
   }
 
-  #findGroups(): void {
-    if (!this.#leadsGroup || this.#isGone) return;
-    for (const group of groupsBelow(this.#child.pid)) this.#groups.add(group);
+  #kill(): void {
+    if (this.#released) return;
+    if (this.#session) this.#session.send("SIGKILL");
+    else this.#child.kill("SIGKILL");
+  }
+
+  /** Looks for what is left of its session. With none, there is only the child to wait for. */
+  async #isEmpty(): Promise<boolean> {
+    return this.#released !== undefined || (await this.#session?.isEmpty() ?? true);
   }
 
   async #endsWithin(ms: number): Promise<boolean> {
     const dueAt = performance.now() + ms;
-    if (!await within(ms, this.#child.status)) return false;
-    return poll(dueAt, async () => {
-      // SIGCONT harms nobody, and lets a stopped process act on its SIGTERM.
-      if (!this.#send("SIGCONT")) return true;
-      const living = await livingProcesses();
-      return living !== undefined && living.every(({ group }) => !this.#groups.has(group));
-    });
+    return await within(ms, this.#child.status) && poll(dueAt, () => this.#isEmpty());
   }
 }
 
@@ -127,15 +127,6 @@ async function guardsAmong(processes: readonly ProcessEntry[]): Promise<ProcessE
   const guards = [];
   for (const it of processes) if (await hasArgument(it.pid, GUARD_NAME)) guards.push(it);
   return guards;
-}
-
-function succeeds(action: () => void): boolean {
-  try {
-    action();
-    return true;
-  } catch {
-    return false;
-  }
 }
 
 /** Whether `condition` comes true before `dueAt`. */

@@ -1,5 +1,6 @@
 // What Linux tells of processes, in `/proc`. Elsewhere, or without the permission, nothing is known.
 
+import { yieldToOthers } from "../base/_turns.ts";
 import type { Files } from "./_host.ts";
 import { host } from "./_this_host.ts";
 
@@ -12,10 +13,10 @@ export interface ProcessEntry {
   readonly isBusy: boolean;
 }
 
-/** The kernel answers from memory, so waiting for each file would take many times as long. */
-const READS_PER_TURN = 200;
-
-/** The text is empty if the process has gone. */
+/**
+ * The text is empty if the process has gone. The kernel answers from memory, so waiting for each
+ * file would take many times as long.
+ */
 function read(files: Files, path: string): string {
   try {
     return files.readSync(`/proc/${path}`);
@@ -34,15 +35,29 @@ function entryOf(files: Files, pid: number): ProcessEntry | undefined {
   return { pid, parent: Number(parent), group: Number(group), session: Number(session), isBusy };
 }
 
-/** Every process but the dead, which stay listed where the first process reaps no orphans. */
-export async function livingProcesses(): Promise<ProcessEntry[] | undefined> {
+type Table = readonly ProcessEntry[] | undefined;
+
+let latestScan: Promise<Table> = Promise.resolve(undefined);
+let nextScan: Promise<Table> | undefined;
+
+/**
+ * Every process but the dead, which stay listed where the first process reaps no orphans. All who
+ * ask during one scan share the next, so that stopping many commands takes few.
+ */
+export function livingProcesses(): Promise<Table> {
+  return nextScan ??= latestScan = latestScan.then(() => {
+    nextScan = undefined;
+    return scan();
+  });
+}
+
+async function scan(): Promise<Table> {
   const files = host.procFiles();
   if (files === undefined) return undefined;
   try {
     const living = [];
-    const names = files.listSync("/proc");
-    for (const [index, name] of names.filter((it) => /^\d+$/.test(it)).entries()) {
-      if ((index + 1) % READS_PER_TURN === 0) await new Promise((resolve) => setTimeout(resolve));
+    for (const name of files.listSync("/proc").filter((it) => /^\d+$/.test(it))) {
+      await yieldToOthers();
       const entry = entryOf(files, Number(name));
       if (entry !== undefined) living.push(entry);
     }

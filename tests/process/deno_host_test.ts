@@ -1,6 +1,7 @@
 import { assertEquals, assertThrows } from "@std/assert";
 import { closeSync, openSync } from "node:fs";
 import { denoHost } from "../../lib/process/_deno_host.ts";
+import { program } from "./support.ts";
 
 const onLinux = { ignore: Deno.build.os !== "linux" };
 
@@ -17,3 +18,12 @@ Deno.test(
     assertEquals(error.code, "ESRCH");
   },
 );
+
+// Deno never frees its handle of such a child, so this is a program of its own.
+Deno.test("a command that a real-time signal ends has a status", onLinux, async () => {
+  await using runner = await program(`const args = ["-c", "kill -35 $$"];
+    const { success, code, signal } = await runProcess("sh", { args });
+    console.log(success, code, signal);`);
+  await using running = runner.start();
+  assertEquals([await running.exited, running.output], [0, "false 163 null\n"]);
+});

@@ -1,11 +1,11 @@
 // What becomes of a program, and of its commands, when something outside it ends it.
 
-import { withProcess } from "@corral/corral/process";
-import { assert, assertEquals } from "@std/assert";
+import { runProcess, withProcess } from "@corral/corral/process";
+import { assert, assertEquals, assertRejects } from "@std/assert";
 import process from "node:process";
-import { run } from "../support/processes.ts";
+import { run, tempDir } from "../support/processes.ts";
 import { until } from "../support/upstream.ts";
-import { firstLine, hangUp, isAlive, program, sh } from "./support.ts";
+import { firstLine, hangUp, IS_DENO, isAlive, program, sh } from "./support.ts";
 
 const DEAF = ["sh", "-c", "trap '' TERM; sleep 60 & echo $$ $!; wait"];
 
@@ -104,6 +104,44 @@ for (const [trap, grace] of [["", 60_000], ["trap '' TERM;", 20]]) {
   });
 }
 
+// A group that outlives its parent is no descendant of the command any more.
+const STRAY = `timeout 60 sh -c 'echo $$; exec sleep 60'`;
+const DISOWNERS = {
+  "has ended": `${STRAY} &`,
+  "runs on": `(${STRAY} &); sleep 60`,
+  "waits for it, deaf to SIGTERM": `trap : TERM; (${STRAY} &) | (trap '' TERM; cat)`,
+};
+
+for (const [state, script] of Object.entries(DISOWNERS)) {
+  Deno.test(`a disowned group is asked to end, with a command that ${state}`, async () => {
+    for (const ms of [0, 100]) {
+      const use = async ({ stdout }, s) => (await Promise.all([firstLine(stdout), s.sleep(ms)]))[0];
+      const pid = await withProcess("sh", use, sh(script, { grace: 60_000, timeout: 20_000 }));
+      assertEquals(await isAlive(pid), false);
+    }
+  });
+}
+
+Deno.test("a timeout stops the group that holds the output of a command that has ended", async () => {
+  await using dir = await tempDir();
+  const script = `timeout 60 sh -c 'trap "" TERM; echo $$ > pid; exec sleep 60' &`;
+  const call = runProcess("sh", sh(script, { cwd: dir.path, timeout: 500, grace: 20 }));
+  await assertRejects(() => call, DOMException, "500 ms");
+  assertEquals(await isAlive(Number(await Deno.readTextFile(`${dir.path}/pid`))), false);
+});
+
+Deno.test("a group that a command's cleanup makes is left to finish, and one that it leaves is stopped", async () => {
+  await using dir = await tempDir();
+  const cleanup =
+    "timeout 60 sh -c 'sleep 0.3; echo whole > log'; timeout 60 sleep 60 & echo $! > pid";
+  const script =
+    `end() { ${cleanup}; exit; }; trap end TERM; echo up; while :; do sleep 0.02; done`;
+  const options = sh(script, { cwd: dir.path, grace: 60_000 });
+  await withProcess("sh", ({ stdout }) => firstLine(stdout), options);
+  assertEquals(await Deno.readTextFile(`${dir.path}/log`), "whole\n");
+  assertEquals(await isAlive(Number(await Deno.readTextFile(`${dir.path}/pid`))), false);
+});
+
 Deno.test("the groups that a script makes end with a program that is killed", async () => {
   const script = "timeout 60 sh -c 'echo pid $$; exec sleep 60'; echo done";
   await using killed = await program(`const signal = undefined;
@@ -122,6 +160,19 @@ Deno.test("all that main has printed reaches a slow reader before it exits", asy
   });`);
   await using running = talker.start('"$@" 2>&1 | (sleep 0.5; grep -ci "error: the reason")');
   assertEquals([await running.exited, (await running.printed(/\d+/))[0]], [0, "1"]);
+});
+
+Deno.test("all that main has written to process.stdout leaves it, and the streams stay open", async () => {
+  await using talker = await program(`import process from "node:process";
+    process.on("exit", () => process.stderr.write("bye\\n"));
+    await main(() => {
+      process.stdout.write("-".repeat(2 ** 20));
+      throw new Error("the reason");
+    });`);
+  await using running = talker.start('"$@" | (sleep 0.5; echo bytes $(wc -c))');
+  assertEquals((await running.printed(/bytes (\d+)/))[1], `${2 ** 20}`);
+  // `Deno.exit` emits no such event.
+  if (!IS_DENO) await running.printed(/bye/);
 });
 
 // Deno runs pending microtasks when a program first uses `Buffer` or one of Node's modules.

@@ -29,3 +29,17 @@ Deno.test("nohup is noticed with few permissions, or with none", async () => {
   assertEquals(await hangUp('exec nohup "$@"', ["--allow-run"]), 143);
   assertEquals(await hangUp('exec nohup "$@" 0>/dev/null', []), 143);
 });
+
+Deno.test("under nohup, a command that cannot lead a group survives a hangup too", async () => {
+  await using job = await program(
+    `await main(async () => {
+      const args = ["-c", "echo up; sleep 0.5"];
+      console.log("ended by", (await runProcess("sh", { args, stdout: "inherit" })).signal);
+    });`,
+    ["--allow-run=sh"],
+  );
+  await using running = job.start('exec setsid nohup "$@" 0>/dev/null');
+  await running.printed(/up/);
+  Deno.kill(-running.pid, "SIGHUP");
+  assertEquals((await running.printed(/ended by (\w+)/))[1], "null");
+});

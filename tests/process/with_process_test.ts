@@ -2,6 +2,8 @@ import { scope, ScopeClosedError, taskTree } from "@corral/corral";
 import { runProcess, withProcess } from "@corral/corral/process";
 import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
 import process from "node:process";
+import { createInterface } from "node:readline";
+import { Readable } from "node:stream";
 import { tempDir } from "../support/processes.ts";
 import { rejection } from "../support/tasks.ts";
 import { decode, encode, firstLine, isAlive, sh } from "./support.ts";
@@ -251,4 +253,18 @@ Deno.test("a flood of output or input does not keep a timeout or a kill from com
     const options = sh(`trap '' TERM; ${script}`, { timeout: 50, grace: 50, input });
     await assertRejects(() => withProcess("sh", use, options), DOMException, "Timed out");
   }
+});
+
+Deno.test("readline gives lines, the loop may be left, and a timeout fails it", async () => {
+  const linesOf = (stdout) => {
+    const input = Readable.fromWeb(stdout).on("error", () => {});
+    return createInterface({ input }).on("error", () => {});
+  };
+  const first = await withProcess("yes", async ({ stdout }) => {
+    for await (const line of linesOf(stdout)) return line;
+  });
+  assertEquals(first, "y");
+  const all = ({ stdout }) => Array.fromAsync(linesOf(stdout));
+  const call = withProcess("sh", all, sh("echo one; sleep 60", { timeout: 50 }));
+  await assertRejects(() => call, DOMException, "50 ms");
 });
