@@ -257,7 +257,7 @@ Deno.test("a flood of output or input does not keep a timeout or a kill from com
 
 Deno.test("readline gives lines, the loop may be left, and a timeout fails it", async () => {
   const linesOf = (stdout) => {
-    const input = Readable.fromWeb(stdout).on("error", () => {});
+    const input = Readable.from(stdout).on("error", () => {});
     return createInterface({ input }).on("error", () => {});
   };
   const first = await withProcess("yes", async ({ stdout }) => {
