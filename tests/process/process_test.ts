@@ -90,6 +90,8 @@ for (const [signal, code] of [["SIGHUP", 129], ["SIGINT", 130], ["SIGTERM", 143]
     );
     await program.printed(/up/);
     program.kill(signal);
+    // If the tests run under `nohup`, so does the program, and this fails for SIGHUP.
+    await program.printed(/tidy/);
     assertEquals([await program.exited, program.output], [code, "up\ntidy\n"]);
   });
 }
